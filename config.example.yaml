@@ -10,7 +10,8 @@
 listen: 127.0.0.1:8080
 public_url: https://portal.example.com # * with a base path, if there is one
 
-# tls: {cert_file: cert.pem, key_file: key.pem} # leave out behind a load balancer
+# tls: {cert_file: cert.pem, key_file: key.pem} # or pfx_file, or acme: see docs/https.md
+# redirect_listen: ":80"                        # sends plain http to public_url
 # trusted_proxies: [10.0.0.0/8]                 # whose X-Forwarded-For is believed
 # ca_file: corp-ca.pem                          # added to the system's roots
 # allow: {domains: [example.com]}               # who may sign in at all
@@ -18,7 +19,7 @@ public_url: https://portal.example.com # * with a base path, if there is one
 oidc:
   issuer: https://login.example.com # * exactly as the provider writes it
   client_id: portal                 # *
-  client_secret_file: client-secret # * or client_secret
+  client_secret_file: client-secret # * or client_secret, or client_key_file
   scopes: [openid, email, profile]  # most providers need offline_access for a refresh token
 
 session:
@@ -33,11 +34,12 @@ session:
 identity:
   claim: email # or a list, tried in order; use one that people cannot edit
   groups_claim: groups
-  # map_file: users.csv # with the columns identity and gooddata_email
+  # map_file: users.csv # with the columns identity and gooddata_email, or else map_columns
   # rules:
   #   - {domain: corp.example.com, to_domain: example.com}
 
 gooddata:
+  product: platform                 # for cloud, see docs/cloud.md
   url: https://secure.gooddata.com  # or your white-label host
   sso_provider: example.com         # * the name that GoodData has for your key
   signing_key_file: signing.asc     # * your private key: it can sign in as anyone
@@ -53,18 +55,24 @@ embeds:
   sales:
     title: Sales
     target: "/dashboards/embedded/#/project/WORKSPACE/dashboard/ID" # or the full URL
+    # section: Customers # its heading in the built-in portal
+    # params: [label.city, tab] # the URL filters and options that a page may set
     allow: {groups: [sales]} # also emails and domains; absent: anyone signed in
+
+# embed_origins: [https://acme.sharepoint.com] # other sites that may hold embeds
 
 portal:
   title: Analytics
   color: "#2456c4"
-  contact: IT # whom error pages tell people to ask
+  contact: IT # whom error pages tell people to ask; an address becomes a link
 
 # With no upstream for /, the home page is the built-in portal.
 upstreams:
   - path: /
     url: http://127.0.0.1:3000
     rewrite_embeds: true # make its GoodData iframes self-renewing
+    # headers: {X-WEBAUTH-USER: "{preferred_username}"} # for a portal that trusts a header
+    # keep_cookies: [language] # its other cookies go when another person signs in
 
 # The longest match wins, by whole segments. No match: anyone signed in.
 rules:

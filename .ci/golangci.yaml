@@ -6,7 +6,7 @@ linters:
   enable: [errorlint, misspell, nilnesserr, nolintlint, unconvert, usestdlibvars, wastedassign]
   settings:
     staticcheck:
-      dot-import-whitelist: [github.com/embedgate/embedgate/internal/testenv]
+      dot-import-whitelist: [github.com/embedgate/embedgate/internal/test/testenv]
       # ST1005 is off: many errors start with the name GoodData.
       checks: [all, -ST1005]
     usestdlibvars:

@@ -16,9 +16,11 @@ import (
 
 	"github.com/gorilla/sessions"
 
+	"github.com/embedgate/embedgate/internal/clientkey"
 	"github.com/embedgate/embedgate/internal/config"
 	"github.com/embedgate/embedgate/internal/identity"
 	"github.com/embedgate/embedgate/internal/keyring"
+	"github.com/embedgate/embedgate/internal/message"
 )
 
 // ErrNoSession means that the request carries no live session.
@@ -35,16 +37,24 @@ type Failure struct {
 	Err error
 }
 
+// newFailure takes its Reason from the cause's message, with the values that err may carry.
+func newFailure(status int, cause string, err error) *Failure {
+	with, _ := errors.AsType[message.Error](err)
+	return &Failure{status, cause, message.English(cause+".text", with.Values), err}
+}
+
 func (f *Failure) Error() string { return f.Err.Error() }
 func (f *Failure) Unwrap() error { return f.Err }
 
 // Ending describes a session that has been ended on purpose.
 type Ending struct {
-	// Cause is logout, replaced, revoked, backchannel, refresh_refused or refresh_grace.
+	// Cause is logout, replaced, revoked, backchannel, frontchannel, refresh_refused or refresh_grace.
 	Cause             string
 	Subject, Identity string
 	// Attachment is what was last stored by Service.Attach.
 	Attachment json.RawMessage
+	// Key is the session's Session.Key.
+	Key string
 }
 
 // Options configure a Service.
@@ -54,6 +64,8 @@ type Options struct {
 	Store    *Store
 	Roots    *x509.CertPool
 	Log      *slog.Logger
+	// ClientKey is nil for a client that has a secret.
+	ClientKey *clientkey.Key
 	// Previous is the Service that this one replaces at a reload. What it knows
 	// of the provider is kept, so that a reload during an outage loses nothing.
 	Previous *Service
@@ -90,8 +102,9 @@ func New(o Options) *Service {
 	s.cookies = &cookieStore{s}
 	if old := o.Previous; old != nil && old.cfg.OIDC.Issuer == cfg.OIDC.Issuer && old.o.Roots.Equal(o.Roots) {
 		s.provider = old.provider
+		s.provider.rereadAt.Store(0)
 	} else {
-		s.provider = newProvider(cfg.OIDC.Issuer, o.Roots)
+		s.provider = newProvider(cfg.OIDC.Issuer, o.Roots, s.now)
 	}
 	s.o.Previous = nil // or every past configuration would stay in memory
 	return s

@@ -1,8 +1,8 @@
 package auth
 
 import (
-	"bytes"
 	"sync"
+	"time"
 )
 
 const (
@@ -65,6 +65,18 @@ func (c *cache) forget(key string) {
 	delete(s.sessions, key)
 }
 
+// doubt is for a change that the store reports. That may be this replica's own, which
+// the cached session already has, so it is compared with the store and not dropped.
+func (c *cache) doubt(key string) {
+	s := c.shard(key)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.changes++
+	if session := s.sessions[key]; session != nil {
+		session.doubted.Store(int64(time.Since(started)))
+	}
+}
+
 // sweep drops the sessions that were not used since the last sweep.
 func (c *cache) sweep() {
 	for i := range c {
@@ -79,25 +91,33 @@ func (c *cache) sweep() {
 	}
 }
 
-// pack moves a snapshot's text into one allocation. With many sessions, the
-// number of objects is what the garbage collector's work comes from.
-func (s *Session) pack() {
-	p := &s.Person
-	p.Groups = append(make([]string, 0, len(p.Groups)), p.Groups...)
-	texts := []*string{&s.Key, &p.Subject, &p.Name, &p.Identity, &p.Email, &p.GoodDataEmail}
-	for i := range p.Groups {
-		texts = append(texts, &p.Groups[i])
+const (
+	// recheckShared is how far a replica's copy of a session may be behind the store,
+	// and so how long a logout takes to hold everywhere.
+	recheckShared = time.Second
+	// recheckWatched covers the few changes that Redis does not report, such as SWAPDB.
+	recheckWatched = 5 * time.Minute
+)
+
+// stretch has times since started.
+type stretch struct{ from, until time.Duration }
+
+// isCurrent reports whether a cached copy of a session in a shared store can be trusted now.
+func (s *Store) isCurrent(cached *Session, now time.Duration) bool {
+	heard, read := s.heard.Load(), time.Duration(cached.checked.Load())
+	switch {
+	case time.Duration(cached.doubted.Load()) > read:
+		return false
+	case heard != nil && read >= heard.from && now-read < recheckWatched:
+		read = max(read, heard.until) // had it changed since, it would be doubted
 	}
-	var all []byte
-	ends := make([]int, len(texts))
-	for i, text := range texts {
-		if !bytes.HasSuffix(all, []byte(*text)) { // the three addresses are usually one
-			all = append(all, *text...)
-		}
-		ends[i] = len(all)
-	}
-	packed := string(all)
-	for i, text := range texts {
-		*text = packed[ends[i]-len(*text) : ends[i]]
-	}
+	return now-read < recheckShared
+}
+
+type watcher struct{ *Store }
+
+func (w watcher) Changed(key string) { w.cache.doubt(key) }
+
+func (w watcher) HeardAll(from, until time.Time) {
+	w.heard.Store(&stretch{from.Sub(started), until.Sub(started)})
 }

@@ -12,13 +12,15 @@ import (
 )
 
 type cookieNames struct {
-	session, attemptPrefix string
-	scope                  cookie.Scope
+	session, longReturn string
+	// askAgain marks a browser that signed out here but not at the provider.
+	askAgain string
+	scope    cookie.Scope
 }
 
 func namesFor(cfg *config.Config) cookieNames {
 	scope := cookie.Scope{Secure: cfg.Derived.Secure, Base: cfg.Derived.Base}
-	return cookieNames{scope.Name("session"), scope.Name("login_"), scope}
+	return cookieNames{scope.Name("session"), scope.Name("return"), scope.Name("ask_again"), scope}
 }
 
 // cookieStore is our gorilla/sessions store. The cookie holds only a random

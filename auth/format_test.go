@@ -17,7 +17,7 @@ import (
 
 	"github.com/embedgate/embedgate/internal/config"
 	"github.com/embedgate/embedgate/internal/identity"
-	. "github.com/embedgate/embedgate/internal/testenv"
+	. "github.com/embedgate/embedgate/internal/test/testenv"
 )
 
 // format1 is one first-party session as format 1 stores it. Never regenerate
@@ -45,7 +45,7 @@ func (f format1) service(t testing.TB, store, address string, onEnd func(context
 	return New(Options{Config: cfg, Resolver: identity.NewResolver(cfg), Store: sessions, Log: log, OnEnd: onEnd})
 }
 
-// These two write the layouts in docs/sessions.md by hand, without package store.
+// These two write the layouts in docs/stored-format.md by hand, without package store.
 
 func (f format1) asFile(t *testing.T) string {
 	path := filepath.Join(t.TempDir(), "sessions.db")
@@ -121,6 +121,6 @@ func FuzzRecord(f *testing.F) {
 		if session, err := s.snapshot(ctx, "key"); err == nil && session.refusal == nil && (session.Person.Identity == "" || !session.Ends.After(fixture.At)) {
 			t.Fatalf("%s gave a session with no identity, or one that has ended", plain)
 		}
-		Must(s.end(ctx, "key", "revoked"))
+		Must(s.end(ctx, "key", "revoked", anyRecord))
 	})
 }

@@ -4,9 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"maps"
 	"net/http"
-	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -15,6 +13,7 @@ import (
 	"golang.org/x/oauth2"
 
 	"github.com/embedgate/embedgate/internal/identity"
+	"github.com/embedgate/embedgate/internal/message"
 	"github.com/embedgate/embedgate/internal/problem"
 )
 
@@ -23,21 +22,20 @@ const (
 	maxIDToken     = 256 << 10
 )
 
-// protocolClaims say nothing of the person, and are not stored.
-var protocolClaims = []string{"iss", "aud", "azp", "exp", "iat", "nbf", "jti", "nonce", "sid", "at_hash", "c_hash", "s_hash", "_claim_sources"}
-
 // verifier checks the signature, the issuer and the audience. It fetches the
 // provider's keys again when it meets an unknown one. Times are left to checkTimes.
 func (s *Service) verifier(d *discovery) *oidc.IDTokenVerifier {
 	return d.Verifier(&oidc.Config{ClientID: s.cfg.OIDC.ClientID, SkipExpiryCheck: true})
 }
 
+// cannotFetchKeys goes by the text, which is all that go-oidc keeps of that error.
+func cannotFetchKeys(err error) bool { return strings.Contains(err.Error(), "fetching keys") }
+
 func badToken(err error) error {
-	// go-oidc keeps only the text of this error.
-	if strings.Contains(err.Error(), "fetching keys") {
+	if cannotFetchKeys(err) {
 		return providerDown(err)
 	}
-	return &Failure{http.StatusBadGateway, "token_invalid", "The gateway could not accept the answer from your company's sign-in service.", err}
+	return newFailure(http.StatusBadGateway, "token_invalid", err)
 }
 
 // verifyIDToken follows OpenID Connect Core, section 3.1.3.7. The nonce is the caller's to check.
@@ -59,11 +57,15 @@ func (s *Service) verifyIDToken(ctx context.Context, d *discovery, raw string) (
 	if azp, want := claims.Text("azp"), s.cfg.OIDC.ClientID; azp != want && (azp != "" || len(token.Audience) > 1) {
 		return nil, badToken(fmt.Errorf("the ID token is for another client: expected azp %q, got %q", want, azp))
 	}
-	starts := token.IssuedAt
-	if nbf, err := strconv.ParseFloat(claims.Text("nbf"), 64); err == nil && int64(nbf) > starts.Unix() {
-		starts = time.Unix(int64(nbf), 0)
+	return claims, s.checkTimes(validFrom(token, claims), token.Expiry)
+}
+
+// validFrom returns the later of iat and nbf.
+func validFrom(token *oidc.IDToken, claims identity.Claims) time.Time {
+	if nbf, err := strconv.ParseFloat(claims.Text("nbf"), 64); err == nil && int64(nbf) > token.IssuedAt.Unix() {
+		return time.Unix(int64(nbf), 0)
 	}
-	return claims, s.checkTimes(starts, token.Expiry)
+	return token.IssuedAt
 }
 
 func (s *Service) checkTimes(starts, expires time.Time) error {
@@ -72,52 +74,27 @@ func (s *Service) checkTimes(starts, expires time.Time) error {
 		return nil
 	}
 	show := func(t time.Time) string { return t.UTC().Format(time.DateTime + " UTC") }
-	text := fmt.Sprintf("The provider's clock read %s and the gateway's reads %s", show(starts), show(now))
-	return &Failure{http.StatusBadGateway, "clock_skew", text + ". They must agree within a minute.",
-		problem.New("%s; the token expires at %s", text, show(expires)).Fix("set both clocks by NTP")}
+	err := problem.New("The provider's clock read %s and the gateway's reads %s; the token expires at %s", show(starts), show(now), show(expires)).Fix("set both clocks by NTP")
+	return newFailure(http.StatusBadGateway, "clock_skew", message.Error{Err: err, Values: message.Values{"theirs": show(starts), "ours": show(now)}})
 }
 
-var errOtherSubject = errors.New("the provider answered for another sub")
-
-// userInfo returns the userinfo claims of subject.
-func (s *Service) userInfo(ctx context.Context, d *discovery, token *oauth2.Token, subject string) (identity.Claims, error) {
-	info, err := d.UserInfo(s.provider.context(ctx), oauth2.StaticTokenSource(token))
+// checkAuthTime holds the provider to max_age (OpenID Connect Core, section
+// 3.1.2.1), which the browser could have removed from the request.
+func (s *Service) checkAuthTime(claims identity.Claims, started time.Time) error {
+	maxAge, err := strconv.Atoi(s.cfg.OIDC.AuthParams["max_age"])
 	if err != nil {
-		return nil, redacted(fmt.Errorf("userinfo: %w", err), token.AccessToken)
+		return nil // not asked for
 	}
-	if info.Subject != subject { // OpenID Connect Core, section 5.3.2
-		return nil, fmt.Errorf("userinfo: %w", errOtherSubject)
+	authTime, err := strconv.ParseFloat(claims.Text("auth_time"), 64)
+	if err != nil {
+		return badToken(problem.New("the ID token has no auth_time, which max_age requires").
+			Fix("have the provider send auth_time, or remove oidc.auth_params.max_age"))
 	}
-	var claims identity.Claims
-	return claims, info.Claims(&claims)
-}
-
-// adopt stores an ID token's claims in r. It calls userinfo only for a claim
-// that is needed and missing, since ADFS refuses that call. After an error
-// from userinfo, r holds the ID token's claims alone.
-func (s *Service) adopt(ctx context.Context, d *discovery, token *oauth2.Token, claims identity.Claims, r *record) error {
-	r.IDToken, r.FromUserInfo = idTokenOf(token), nil
-	if sid := claims.Text("sid"); sid != "" {
-		r.SID = sid
+	if age := started.Sub(time.Unix(int64(authTime), 0)); age > time.Duration(maxAge)*time.Second+clockTolerance {
+		return newFailure(http.StatusForbidden, "login_too_old",
+			fmt.Errorf("the person authenticated %s before this sign-in, and max_age is %d seconds", age.Round(time.Second), maxAge))
 	}
-	maps.DeleteFunc(claims, func(name string, _ any) bool { return slices.Contains(protocolClaims, name) })
-	r.Claims = claims
-	if len(s.o.Resolver.Missing(claims)) == 0 || d.UserInfoEndpoint() == "" {
-		return nil
-	}
-	info, err := s.userInfo(ctx, d, token, r.Subject)
-	// The flag must come from the same source as the address that it vouches for.
-	if claims["email"] != nil && !strings.EqualFold(claims.Text("email"), info.Text("email")) {
-		delete(info, "email_verified")
-	} else if claims["email"] == nil && info["email_verified"] != nil {
-		delete(claims, "email_verified")
-	}
-	for _, name := range info.Names() {
-		if claims[name] == nil || claims[name] == "" {
-			claims[name], r.FromUserInfo = info[name], append(r.FromUserInfo, name)
-		}
-	}
-	return err
+	return nil
 }
 
 func idTokenOf(token *oauth2.Token) string {

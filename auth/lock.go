@@ -17,8 +17,8 @@ const (
 func (s *Store) lock(ctx context.Context, name string) (unlock func(), err error) {
 	mine := make(chan struct{})
 	for {
-		holder, held := s.locks.LoadOrStore(name, mine)
-		if !held {
+		holder, isTaken := s.locks.LoadOrStore(name, mine)
+		if !isTaken {
 			break
 		}
 		select {

@@ -7,11 +7,14 @@ import (
 	"fmt"
 	"net/http"
 	"net/url"
+	"slices"
+	"time"
 
 	"github.com/coreos/go-oidc/v3/oidc"
 	"golang.org/x/oauth2"
 
 	"github.com/embedgate/embedgate/internal/identity"
+	"github.com/embedgate/embedgate/internal/message"
 )
 
 // Begin starts a sign-in, and returns the provider's address to redirect to.
@@ -20,7 +23,7 @@ func (s *Service) Begin(w http.ResponseWriter, r *http.Request, returnTo string)
 	if err != nil {
 		return "", err
 	}
-	a, err := s.startAttempt(w, r, s.ReturnTo(returnTo))
+	a, state, err := s.startAttempt(w, r, s.ReturnTo(returnTo))
 	if err != nil {
 		return "", err
 	}
@@ -28,58 +31,64 @@ func (s *Service) Begin(w http.ResponseWriter, r *http.Request, returnTo string)
 	for name, value := range s.cfg.OIDC.AuthParams {
 		options = append(options, oauth2.SetAuthURLParam(name, value))
 	}
-	if r.URL.Query().Has("switch") {
+	if s.StillAtProvider(r) || r.URL.Query().Has("switch") {
 		options = append(options, oauth2.SetAuthURLParam("prompt", "login"))
 	}
-	return s.oauth(d).AuthCodeURL(a.state, options...), nil
+	return s.oauth(d).AuthCodeURL(state, options...), nil
 }
 
 // Finish handles the provider's callback and sets the session cookie. returnTo
 // is good even with an error, and so is the person with an *identity.Refusal,
 // if the claims named one.
 func (s *Service) Finish(w http.ResponseWriter, r *http.Request) (p *identity.Person, returnTo string, err error) {
-	query := r.URL.Query()
-	a, ok := s.takeAttempt(w, r, query.Get("state"))
+	a, err := s.openAttempt(w, r)
 	returnTo = s.ReturnTo(string(a.ReturnTo))
-	if !ok {
-		return nil, returnTo, staleLogin(errors.New("the callback matches no sign-in that this browser started in the last 30 minutes"))
+	if err != nil {
+		return nil, returnTo, err
 	}
-	rec, err := s.redeem(r.Context(), query, a)
+	rec, err := s.redeem(r.Context(), r.URL.Query(), a)
+	if err == nil {
+		err = s.spendAttempt(r.Context(), a)
+	}
 	if err != nil {
 		return nil, returnTo, err
 	}
 	if p, _, err = s.o.Resolver.Resolve(rec.Claims); err != nil {
 		// Whoever was signed in here before is not the person at the browser now.
 		if key := s.keyOf(r); key != "" {
-			_, _ = s.end(r.Context(), key, "replaced")
+			_, _ = s.endBrowser(r.Context(), key, "replaced", "")
 		}
 		return p, returnTo, fmt.Errorf("%w (claims received: %v)", err, rec.Claims.Names())
 	}
-	rec.Names = namesOf(p)
+	rec.Names, rec.Marks = namesOf(p), s.marksOf(r)
+	if s.StillAtProvider(r) {
+		s.names.scope.Set(w.Header(), s.names.askAgain, "", -1)
+	}
 	return p, returnTo, s.establish(w, r, rec)
 }
 
 func staleLogin(err error) error {
-	return &Failure{http.StatusBadRequest, "login_stale",
-		"This sign-in was used already or was left open too long, or your browser is blocking cookies.", err}
+	return newFailure(http.StatusBadRequest, "login_stale", err)
 }
 
 // redeem trades the callback's code for a new record.
 func (s *Service) redeem(ctx context.Context, query url.Values, a attempt) (*record, error) {
-	if issuer := query.Get("iss"); issuer != "" && issuer != s.cfg.OIDC.Issuer { // RFC 9207
-		return nil, badToken(fmt.Errorf("the callback is from %.200q, not from %q", issuer, s.cfg.OIDC.Issuer))
-	}
-	code := query.Get("code")
-	if query.Has("error") || code == "" {
-		said := fmt.Sprintf("%.300s", cmp.Or(query.Get("error_description"), query.Get("error"), "no code was sent"))
-		return nil, &Failure{http.StatusForbidden, "provider_refused", "Your company's sign-in service did not sign you in: " + said,
-			fmt.Errorf("the provider answered %.60q: %s", query.Get("error"), said)}
-	}
 	d, err := s.provider.get(ctx)
 	if err != nil {
 		return nil, err
 	}
-	token, err := s.oauth(d).Exchange(s.provider.context(ctx), code, oauth2.VerifierOption(a.Verifier))
+	// RFC 9207, section 2.4. An error is shown without iss, since nothing in it is used.
+	issuer, promised := query.Get("iss"), d.metadata.SendsIssuer && !query.Has("error")
+	if issuer != s.cfg.OIDC.Issuer && (issuer != "" || promised) {
+		return nil, badToken(fmt.Errorf("the callback's iss is %.200q, not %q", issuer, s.cfg.OIDC.Issuer))
+	}
+	code := query.Get("code")
+	if query.Has("error") || code == "" {
+		said := fmt.Sprintf("%.300s", cmp.Or(query.Get("error_description"), query.Get("error"), "no code was sent"))
+		err := fmt.Errorf("the provider answered %.60q: %s", query.Get("error"), said)
+		return nil, newFailure(http.StatusForbidden, "provider_refused", message.Error{Err: err, Values: message.Values{"detail": said}})
+	}
+	token, err := s.oauth(d).Exchange(oidc.ClientContext(ctx, s.asClient()), code, oauth2.VerifierOption(a.Verifier))
 	if err != nil {
 		refused, err := s.tokenError(err, code)
 		if refused {
@@ -94,6 +103,9 @@ func (s *Service) redeem(ctx context.Context, query url.Values, a attempt) (*rec
 	if claims.Text("nonce") != a.Nonce {
 		return nil, badToken(errors.New("the ID token's nonce is not this sign-in's"))
 	}
+	if err := s.checkAuthTime(claims, time.Unix(a.Expires, 0).Add(-attemptLife)); err != nil {
+		return nil, err
+	}
 	now := s.now()
 	rec := &record{
 		Issuer: s.cfg.OIDC.Issuer, Subject: claims.Text("sub"),
@@ -105,10 +117,10 @@ func (s *Service) redeem(ctx context.Context, query url.Values, a attempt) (*rec
 				"hint", "see oidc.scopes in docs/providers.md")
 		})
 	}
-	if err := s.adopt(ctx, d, token, claims, rec); errors.Is(err, errOtherSubject) {
+	if err := s.updateClaims(ctx, d, token, claims, rec); errors.Is(err, errOtherSubject) {
 		return nil, badToken(err)
 	} else if err != nil {
-		s.o.Log.Warn("signing in without some claims", "missing", s.o.Resolver.Missing(rec.Claims), "error", err)
+		return nil, providerDown(fmt.Errorf("the ID token lacks %v: %w", s.o.Resolver.Missing(claims), err))
 	}
 	return rec, nil
 }
@@ -123,13 +135,15 @@ func (s *Service) establish(w http.ResponseWriter, r *http.Request, rec *record)
 			err = s.change(ctx, key, func(old *record) *record {
 				merged := *rec
 				merged.Created, merged.Ends, merged.Attachment = old.Created, old.Ends, old.Attachment
+				merged.Marks = slices.Compact(slices.Concat(rec.Marks, old.Marks))
+				merged.Marks = merged.Marks[:min(len(merged.Marks), 2*maxMarks)]
 				return &merged
 			})
 			if !errors.Is(err, ErrNoSession) {
 				return err
 			}
 		}
-		if _, err := s.end(ctx, key, "replaced"); err != nil {
+		if _, err := s.endBrowser(ctx, key, "replaced", rec.Subject); err != nil {
 			return err
 		}
 	}

@@ -10,9 +10,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/embedgate/embedgate/internal/localidp"
-	"github.com/embedgate/embedgate/internal/rig"
-	. "github.com/embedgate/embedgate/internal/testenv"
+	"github.com/embedgate/embedgate/internal/demo/localidp"
+	"github.com/embedgate/embedgate/internal/test/rig"
+	. "github.com/embedgate/embedgate/internal/test/testenv"
 )
 
 type claims = localidp.Claims
@@ -36,7 +36,6 @@ func TestLogin(t *testing.T) {
 	}
 	Equal(t, "me", me(c), map[string]any{"email": rig.Ada, "name": "Ada Sample", "groups": []any{"sales", "finance"}, "gooddata_email": rig.Ada})
 	Equal(t, "audit", r.Audit("login")[0]["gooddata_email"], any(rig.Ada))
-	Lacks(t, c.Cookie("/"), "login_")
 }
 
 func TestEveryCookieAttribute(t *testing.T) {
@@ -49,11 +48,11 @@ func TestEveryCookieAttribute(t *testing.T) {
 		// As if a load balancer ended TLS.
 		c := rig.NewClient(t, "http://"+r.Addr+Must(url.Parse(r.URL)).Path, nil)
 		c.Jar = nil
-		start := c.Open("/_gateway/login").Want(302)
+		start := c.Open("/_gateway/login?via=redirect").Want(302)
 		attempt := start.Cookies()[0]
 		done := c.Get("/_gateway/callback?"+queryOf(c.Choose(start.To(), "ada")).Encode(), "Cookie", attempt.Name+"="+attempt.Value).Want(302)
 		gone := c.Post("/_gateway/logout", nil).Want(303)
-		variable := regexp.MustCompile(`_[A-Z2-7]{26}|=[\w-]{52,}|Expires=[^;]*; `)
+		variable := regexp.MustCompile(`_[A-Z2-7]{4}=\w{16}|=[\w-]{52,}|Expires=[^;]*; `)
 		var got []string
 		for _, reply := range []rig.Reply{start, done, gone} {
 			for _, header := range reply.Header["Set-Cookie"] {
@@ -61,7 +60,7 @@ func TestEveryCookieAttribute(t *testing.T) {
 			}
 		}
 		cookie := func(name string, age int) string { return want[0] + name + "; " + fmt.Sprintf(want[1], age) }
-		Equal(t, public, got, []string{cookie("login", 1800), cookie("login=", 0), cookie("session", 43200), cookie("session=", 0)})
+		Equal(t, public, got, []string{cookie("auth", 1800), cookie("session", 43200), cookie("session=", 0)})
 	}
 }
 
@@ -87,7 +86,7 @@ func TestAbandonedLoginsDoNotPileUp(t *testing.T) {
 	var last string
 	for i := range 60 {
 		last = c.Open("/" + strings.Repeat("x", i*50)).To()
-		if size := len(c.Cookie("/")); size > 6400 {
+		if size := len(c.Cookie("/")); size > 2500 {
 			t.Fatalf("after %d attempts the cookies take %d bytes", i, size)
 		}
 	}
@@ -101,6 +100,10 @@ func TestAnOldTabOrABookmarkedCallback(t *testing.T) {
 	r.Client().Open(callback).Want(400, "Sign in again", "/_gateway/login") // another browser
 	c.Open(callback).Want(302)
 	Equal(t, "with a session", c.Open(callback).Want(302).To(), r.URL+"/")
+	Equal(t, "times that the code was sent to the provider", r.Provider.Calls("authorization_code"), 1)
+	victim := r.Client()
+	victim.Open("/").Want(302) // a browser with a sign-in of its own under way
+	victim.Open(c.Choose(c.Open("/_gateway/login?switch").To(), "ada")).Want(400)
 	r.Client().Open("/_gateway/callback").Want(400, "Sign in again")
 
 	late := r.Client()

@@ -2,87 +2,53 @@ package auth
 
 import (
 	"context"
-	"errors"
 	"net/http"
 	"net/url"
 	"strings"
 	"time"
 
 	"github.com/embedgate/embedgate/internal/config"
+	"github.com/embedgate/embedgate/internal/httpheader"
 )
 
-// What a session's tags are made of.
 const (
-	bySubject = "sub:"
-	bySID     = "sid:"
-	byName    = "name:"
+	// maxLogoutURL keeps a redirect within nginx's default of 4 KiB for a reply's headers.
+	maxLogoutURL = 3 << 10
+	// askAgainLife outlasts the sessions that providers keep.
+	askAgainLife = 90 * 24 * time.Hour
 )
 
-// end deletes a session and returns its last state, or nil if there was none.
-func (s *Service) end(ctx context.Context, key, cause string) (*record, error) {
-	var last *record
-	err := s.change(ctx, key, func(r *record) *record {
-		last = r
-		return nil
-	})
-	if errors.Is(err, ErrNoSession) {
-		return nil, nil
-	} else if err != nil {
-		return nil, err
-	}
-	s.o.OnEnd(ctx, Ending{cause, last.Subject, last.Names[0], last.Attachment})
-	return last, nil
+// Next is where a browser goes after signing out: to URL, by POST if there are Fields.
+type Next struct {
+	URL    string
+	Fields url.Values
 }
 
-// endTagged ends the sessions that are filed under label and that match.
-func (s *Service) endTagged(ctx context.Context, label, cause string, match func(*record) bool) (int, error) {
-	ended := 0
-	for _, tag := range s.tagKeys.SignAll(label) {
-		keys, err := s.store.backend.Tagged(ctx, tag)
-		if err != nil {
-			return ended, storeFailure(err)
-		}
-		for _, key := range keys {
-			r, _, err := s.read(ctx, key)
-			if errors.Is(err, ErrNoSession) || err == nil && !match(r) {
-				continue
-			}
-			if err == nil {
-				r, err = s.end(ctx, key, cause)
-			}
-			if err != nil {
-				return ended, err
-			}
-			if r != nil {
-				ended++
-			}
-		}
+// SignOut ends every session of the request's browser, and says where to go
+// next: to the provider's logout (RP-Initiated Logout 1.0), or to the signed-out
+// page. After an error the person is still signed in, and keeps the cookie to
+// try again with.
+func (s *Service) SignOut(w http.ResponseWriter, r *http.Request) (Next, error) {
+	address, err := s.Logout(w, r)
+	if err != nil || len(address) <= maxLogoutURL {
+		return Next{URL: address}, err
 	}
-	return ended, nil
+	endpoint, query, _ := strings.Cut(address, "?")
+	fields, err := url.ParseQuery(query)
+	return Next{endpoint, fields}, err
 }
 
-// Revoke ends every session of the person with that identity, email or sub,
-// and returns how many there were.
-func (s *Service) Revoke(ctx context.Context, who string) (int, error) {
-	all := func(*record) bool { return true }
-	named, err := s.endTagged(ctx, byName+strings.ToLower(who), "revoked", all)
-	if err != nil {
-		return named, err
-	}
-	bySub, err := s.endTagged(ctx, bySubject+who, "revoked", all)
-	return named + bySub, err
-}
-
-// Logout revokes the request's session and returns where to go next: the
-// provider's logout (RP-Initiated Logout 1.0), or the signed-out page. After an
-// error the person is still signed in, and keeps the cookie to try again with.
+// Logout is SignOut for a caller that can only redirect. A large ID token makes
+// the address too long for some servers.
 func (s *Service) Logout(w http.ResponseWriter, r *http.Request) (string, error) {
-	var last *record
-	ctx := context.WithoutCancel(r.Context())
-	if key := s.keyOf(r); key != "" {
-		var err error
-		if last, err = s.end(ctx, key, "logout"); err != nil {
+	ctx, key, idToken := context.WithoutCancel(r.Context()), s.keyOf(r), ""
+	if key != "" {
+		last, err := s.endBrowser(ctx, key, "logout", "")
+		if err != nil {
 			return "", err
+		}
+		if last != nil {
+			idToken = last.IDToken
 		}
 	}
 	session := s.sessionCookie(r)
@@ -90,41 +56,50 @@ func (s *Service) Logout(w http.ResponseWriter, r *http.Request) (string, error)
 	if err := session.Save(r, w); err != nil {
 		return "", err
 	}
-	if last == nil {
-		last = &record{} // the provider's session may have outlived ours
+	address, missed := s.providerLogoutURL(ctx, idToken)
+	if missed && (key != "" || httpheader.KindOf(r.Header) == httpheader.Page) {
+		// Otherwise the provider would sign the next person here in as this one.
+		s.names.scope.Set(w.Header(), s.names.askAgain, "1", askAgainLife)
 	}
-	return s.afterLogout(ctx, last.IDToken), nil
+	return address, nil
 }
 
-// maxHint keeps the redirect within what servers accept. Without the hint the
-// provider asks the person to confirm.
-const maxHint = 4 << 10
+// StillAtProvider reports whether the browser's last sign-out could not reach
+// the provider. The next sign-in then asks the provider to authenticate again.
+func (s *Service) StillAtProvider(r *http.Request) bool {
+	_, err := r.Cookie(s.names.askAgain)
+	return err == nil
+}
 
-func (s *Service) afterLogout(ctx context.Context, idToken string) string {
+// providerLogoutURL falls back to the signed-out page. missed means that the
+// provider has a logout that cannot be used: it is down, or the session had run
+// out and taken the ID token with it. Okta shows an error without that token.
+func (s *Service) providerLogoutURL(ctx context.Context, idToken string) (address string, missed bool) {
 	o, signedOut := s.cfg.OIDC, s.cfg.PublicURL+"/_gateway/signed-out"
-	if len(idToken) > maxHint {
-		idToken = ""
-	}
 	if !o.ProviderLogout {
-		return signedOut
+		return signedOut, false
 	}
 	if o.LogoutURL != "" {
+		if idToken == "" && strings.Contains(o.LogoutURL, "{id_token}") {
+			return signedOut, true
+		}
 		values := map[string]string{"{id_token}": idToken, "{client_id}": o.ClientID, "{return_url}": signedOut}
-		return config.Placeholder.ReplaceAllStringFunc(o.LogoutURL, func(name string) string { return url.QueryEscape(values[name]) })
+		return config.Placeholder.ReplaceAllStringFunc(o.LogoutURL, func(name string) string { return url.QueryEscape(values[name]) }), false
 	}
 	ctx, cancel := context.WithTimeout(ctx, 2*time.Second)
 	defer cancel()
 	d, err := s.provider.get(ctx)
-	if err != nil || d.metadata.EndSession == "" {
-		return signedOut
+	if err == nil && d.metadata.EndSession == "" {
+		return signedOut, false
+	}
+	if err != nil || idToken == "" {
+		return signedOut, true
 	}
 	u, _ := url.Parse(d.metadata.EndSession) // checked at discovery
 	query := u.Query()
 	query.Set("client_id", o.ClientID)
 	query.Set("post_logout_redirect_uri", signedOut)
-	if idToken != "" {
-		query.Set("id_token_hint", idToken)
-	}
+	query.Set("id_token_hint", idToken)
 	u.RawQuery = query.Encode()
-	return u.String()
+	return u.String(), false
 }

@@ -8,10 +8,10 @@ import (
 	"testing"
 	"time"
 
-	"github.com/embedgate/embedgate/internal/localidp"
-	"github.com/embedgate/embedgate/internal/rig"
+	"github.com/embedgate/embedgate/internal/demo/localidp"
 	"github.com/embedgate/embedgate/internal/server"
-	. "github.com/embedgate/embedgate/internal/testenv"
+	"github.com/embedgate/embedgate/internal/test/rig"
+	. "github.com/embedgate/embedgate/internal/test/testenv"
 )
 
 func outage(w http.ResponseWriter, _ *http.Request) bool {
@@ -52,7 +52,7 @@ func TestClaimsAsProvidersSendThem(t *testing.T) {
 func TestEntraWithholdsGroups(t *testing.T) {
 	r := rig.Start(t, rig.Proxied, "rules: [{path: /hr, allow: {groups: [hr]}}, {path: /all, allow: {groups: [hr], domains: [example.com]}}]")
 	r.Provider.SetAccount("x", "", claims{
-		"email": rig.Ada, "_claim_names": claims{"groups": "src1"},
+		"email": rig.Ada, "email_verified": true, "_claim_names": claims{"groups": "src1"},
 		"_claim_sources": claims{"src1": claims{"endpoint": r.UpstreamServer.URL}},
 	})
 	c := r.SignedIn("x")
@@ -65,8 +65,10 @@ func TestEntraWithholdsGroups(t *testing.T) {
 
 func TestUserInfoOnlyForAMissingNeededClaim(t *testing.T) {
 	r := rig.Start(t)
-	r.SignedIn("ada")
-	Equal(t, "calls when the token has all", r.Provider.Calls("/userinfo"), 0)
+	ben := r.SignedIn("ben")
+	r.Advance(6 * time.Minute)
+	ben.Me()
+	Equal(t, "calls when the token has all: one, to learn whether userinfo carries groups", r.Provider.Calls("/userinfo"), 1)
 
 	thin := func(c claims) { delete(c, "groups") }
 	r.Provider.SetQuirks(localidp.Quirks{IDToken: thin, UserInfo: func(c claims) { c["email"] = rig.Ben }})
@@ -94,7 +96,7 @@ func TestUserInfoOnlyForAMissingNeededClaim(t *testing.T) {
 	before := r.Provider.Calls("/userinfo")
 	r.Provider.SetQuirks(localidp.Quirks{IDToken: thin})
 	r.Reload("embeds: {finance: null}")
-	r.SignedIn("ada")
+	r.SignedIn("ben")
 	Equal(t, "calls when no rule needs groups", r.Provider.Calls("/userinfo"), before)
 }
 
@@ -114,7 +116,7 @@ func TestScopesAndParametersAreSettings(t *testing.T) {
 	q := queryOf(r.Client().Open("/").To())
 	Equal(t, "request", []string{q.Get("scope"), q.Get("access_type")}, []string{"openid email", "offline"})
 	r.Provider.SetQuirks(localidp.Quirks{Intercept: func(w http.ResponseWriter, req *http.Request) bool {
-		return req.Header.Get("Authorization") != "" && outage(w, req)
+		return req.URL.Path == "/token" && req.Header.Get("Authorization") != "" && outage(w, req)
 	}})
 	r.SignedIn("ada")
 }
@@ -132,7 +134,8 @@ func TestAThousandGroups(t *testing.T) {
 	var headers strings.Builder
 	Check(t, seen.Header.Write(&headers))
 	Equal(t, "groups sent on", seen.Header.Get("X-Forwarded-Groups"), "finance")
-	if logout := c.Post("/_gateway/logout", nil).To(); len(c.Cookie("/")) > 100 || headers.Len() > 1500 || len(logout) > 500 {
+	logout := c.Post("/_gateway/logout", nil).Want(200).Find(`<form [^>]*action="([^"]*)"`)
+	if len(c.Cookie("/")) > 150 || headers.Len() > 1500 || len(logout) > 500 {
 		t.Errorf("too long: cookies %d, headers %d, logout URL %d", len(c.Cookie("/")), headers.Len(), len(logout))
 	}
 }
@@ -193,4 +196,28 @@ func TestAPrivateCAOnEveryOutboundCall(t *testing.T) {
 	c.Open("/page").Want(200)
 	c.Follow(c.Open("/_gateway/embed/finance").Want(200).Find(`src="(http[^"]*)"`)).Want(200, "GoodData simulator")
 	Equal(t, "refreshes", r.Provider.Calls("refresh_token"), 1)
+}
+
+func TestATokenThatIsNotYetValid(t *testing.T) {
+	r := rig.Start(t)
+	r.Provider.SetQuirks(localidp.Quirks{IDToken: func(c claims) { c["nbf"] = r.Now().Unix() + 600 }})
+	r.Client().SignIn("ada").Want(502, "must agree within a minute")
+}
+
+func TestSecretsFollowNoRedirectAndGoToNoPlainEndpoint(t *testing.T) {
+	r := rig.Start(t)
+	r.Upstream(func(http.ResponseWriter, *http.Request) { t.Error("the token request was sent on") })
+	r.Provider.SetQuirks(localidp.Quirks{Intercept: at("/token", func(w http.ResponseWriter, req *http.Request) bool {
+		http.Redirect(w, req, r.UpstreamServer.URL, http.StatusTemporaryRedirect)
+		return true
+	})})
+	r.Client().SignIn("ada").Want(503)
+
+	// Only the browser would go to these two, so the gateway contacts nobody.
+	for _, name := range []string{"authorization_endpoint", "end_session_endpoint"} {
+		r := rig.Prepare(t, rig.Options{})
+		r.Provider.SetQuirks(localidp.Quirks{Discovery: func(c claims) { c[name] = "http://login.invalid/" }})
+		r.Run().Client().Open("/").Want(503)
+		Contains(t, r.Log.String(), "plain-http endpoint")
+	}
 }

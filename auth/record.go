@@ -5,7 +5,6 @@ import (
 	"crypto/sha256"
 	"encoding/base64"
 	"encoding/json"
-	"errors"
 	"slices"
 	"time"
 
@@ -14,7 +13,7 @@ import (
 
 const recordVersion = 1
 
-// record is a session as it is stored (docs/sessions.md). Every later release
+// record is a session as it is stored (docs/stored-format.md). Every later release
 // must open it. Times are Unix milliseconds.
 type record struct {
 	Issuer  string `json:"iss"`
@@ -22,9 +21,10 @@ type record struct {
 	SID     string `json:"sid,omitempty"`
 	// Names are what IT can revoke by: the identity, then the email.
 	Names []string `json:"names"`
-	// Claims are mapped anew under each configuration.
-	Claims       identity.Claims `json:"claims"`
-	FromUserInfo []string        `json:"from_userinfo,omitempty"`
+	// Marks are those that the browser had at sign-in. Sessions that share one
+	// belong to the same browser.
+	Marks []string `json:"attempts,omitempty"`
+	identity.Known
 
 	IDToken      string `json:"id_token,omitempty"`
 	RefreshToken string `json:"refresh_token,omitempty"`
@@ -39,13 +39,14 @@ type record struct {
 
 	Tags       []string        `json:"tags"`
 	Attachment json.RawMessage `json:"attachment,omitempty"`
+
+	key string // where it was read from
 }
 
 // hash gives the key for a session id, so that a copy of the store signs nobody in.
 func hash(id string) string {
-	// Buffers on the stack, since every request comes here.
-	sum := sha256.Sum256(append(make([]byte, 0, 64), id...))
-	return string(base64.RawURLEncoding.AppendEncode(make([]byte, 0, 64), sum[:]))
+	sum := sha256.Sum256([]byte(id))
+	return base64.RawURLEncoding.EncodeToString(sum[:])
 }
 
 // limits returns when the session ends if it is left alone, and at the latest.
@@ -54,15 +55,21 @@ func (s *Service) limits(r *record) (idle, absolute time.Time) {
 	return time.UnixMilli(min(absolute.UnixMilli(), r.Seen+s.cfg.Session.IdleTimeout.Milliseconds())), absolute
 }
 
-// decode returns nil for what is damaged, sealed under an unknown secret, or
-// from another provider.
-func (s *Service) decode(key string, stored []byte) *record {
-	r := &record{}
-	if len(stored) == 0 || stored[0] != recordVersion || !s.recordKeys.Open(stored[1:], key, r) ||
-		r.Issuer != s.cfg.OIDC.Issuer || len(r.Names) == 0 {
+// unseal returns nil for what is damaged, or sealed under an unknown secret.
+func (s *Service) unseal(key string, stored []byte) *record {
+	r := &record{key: key}
+	if len(stored) == 0 || stored[0] != recordVersion || !s.recordKeys.Open(stored[1:], key, r) || len(r.Names) == 0 {
 		return nil
 	}
 	return r
+}
+
+// decode is unseal, but also returns nil for a session from another provider.
+func (s *Service) decode(key string, stored []byte) *record {
+	if r := s.unseal(key, stored); r != nil && r.Issuer == s.cfg.OIDC.Issuer {
+		return r
+	}
+	return nil
 }
 
 // read returns a live record and its stored form, or ErrNoSession.
@@ -96,6 +103,9 @@ func (s *Service) write(ctx context.Context, key string, old []byte, r *record) 
 	for _, name := range r.Names {
 		tags = append(tags, s.tagKeys.Sign(byName+name))
 	}
+	for _, mark := range r.Marks {
+		tags = append(tags, s.tagKeys.Sign(byMark+mark))
+	}
 	if !slices.Equal(tags, r.Tags) {
 		if err := s.store.backend.Tag(ctx, key, tags, time.UnixMilli(r.Ends).Sub(s.now())); err != nil {
 			return false, storeFailure(err)
@@ -112,10 +122,9 @@ func (s *Service) write(ctx context.Context, key string, old []byte, r *record) 
 }
 
 // change applies edit to the latest record, again if another writer came
-// between. If edit returns nil the record is deleted. It never brings an ended
-// session back.
+// between. It never brings an ended session back.
 func (s *Service) change(ctx context.Context, key string, edit func(*record) *record) error {
-	for range 50 {
+	for range maxSwaps {
 		r, stored, err := s.read(ctx, key)
 		if err != nil {
 			return err
@@ -124,5 +133,5 @@ func (s *Service) change(ctx context.Context, key string, edit func(*record) *re
 			return err
 		}
 	}
-	return storeFailure(errors.New("the session is being changed too often"))
+	return errContended
 }

@@ -3,11 +3,13 @@ package auth
 import (
 	"context"
 	"errors"
-	"maps"
-	"slices"
+	"net/http"
 	"time"
 
+	"github.com/coreos/go-oidc/v3/oidc"
 	"golang.org/x/oauth2"
+
+	"github.com/embedgate/embedgate/internal/identity"
 )
 
 const (
@@ -49,14 +51,17 @@ func (s *Service) awaitRefresh(ctx context.Context, session *Session) (*Session,
 		wait, since = refreshWaitInOutage, session.failingSince
 	}
 	inGrace := s.now().UnixMilli() < s.graceEnds(since)
-	var patience <-chan time.Time
-	if inGrace {
-		// Counted from the first request that waited, so that a stuck refresh delays a person once.
-		session.waiting.CompareAndSwap(0, int64(time.Since(started)))
-		patience = time.After(time.Duration(session.waiting.Load()) + wait - time.Since(started))
+	if !inGrace {
+		wait = refreshWait
 	}
+	// Counted from the first request that waited, so that a stuck refresh delays a person once.
+	session.waiting.CompareAndSwap(0, int64(time.Since(started)))
 	select {
-	case <-patience:
+	case <-time.After(time.Duration(session.waiting.Load()) + wait - time.Since(started)):
+		// The grace starts with the first failure, however long the session lay idle before it.
+		if session.failingSince != 0 && !inGrace {
+			return nil, providerDown(errors.New("the provider has not answered a refresh, and session.refresh_grace is over"))
+		}
 	case <-ctx.Done():
 		return nil, storeFailure(ctx.Err())
 	case err := <-done:
@@ -64,6 +69,7 @@ func (s *Service) awaitRefresh(ctx context.Context, session *Session) (*Session,
 		if isStoreFailure(err) && inGrace && !errors.Is(err, errRefused) {
 			s.o.Log.Error("cannot refresh a session", "error", err)
 		} else if err != nil {
+			session.waiting.Store(0) // or the next request would not wait for this answer
 			return nil, err
 		}
 	}
@@ -101,7 +107,8 @@ func (s *Service) refresh(ctx context.Context, key string) error {
 	default:
 		s.o.OnRefresh("unavailable")
 		s.o.Log.Warn("cannot refresh a session at the provider", "identity", before.Names[0], "error", err)
-		if after.Refreshed = now; after.FailingSince == 0 {
+		after.Refreshed = now
+		if after.FailingSince == 0 {
 			after.FailingSince = now
 		} else if now >= s.graceEnds(after.FailingSince) {
 			return s.endAfterRefresh(ctx, key, before, "refresh_grace")
@@ -115,7 +122,7 @@ func (s *Service) endAfterRefresh(ctx context.Context, key string, before *recor
 	if latest, _, err := s.read(ctx, key); err == nil && latest.RefreshToken != before.RefreshToken {
 		return nil
 	}
-	if _, err := s.end(ctx, key, cause); err != nil {
+	if _, err := s.end(ctx, key, cause, anyRecord); err != nil {
 		return errors.Join(errRefused, err)
 	}
 	return ErrNoSession
@@ -145,59 +152,26 @@ func (s *Service) askProvider(ctx context.Context, r *record) (refused bool, err
 	if err != nil {
 		return false, err
 	}
-	token, err := s.oauth(d).TokenSource(s.provider.context(ctx), &oauth2.Token{RefreshToken: r.RefreshToken}).Token()
+	token, err := s.oauth(d).TokenSource(oidc.ClientContext(ctx, s.asClient()), &oauth2.Token{RefreshToken: r.RefreshToken}).Token()
+	// Glewlwyd gives the same bare 400 for a dead token and for a wrong client secret.
+	if reply, ok := errors.AsType[*oauth2.RetrieveError](err); ok && reply.Response.StatusCode == http.StatusBadRequest && reply.ErrorCode == "" {
+		if err := s.checkClient(ctx, d); err != nil {
+			return false, err
+		}
+	}
 	if err != nil {
 		return s.tokenError(err, r.RefreshToken)
 	}
 	s.keepTokens(token, r)
-	next := *r
-	if raw := idTokenOf(token); raw == "" { // allowed by OpenID Connect Core, section 12.2
-		err = s.reread(ctx, d, token, &next)
-	} else if claims, invalid := s.verifyIDToken(ctx, d, raw); invalid != nil {
-		return false, invalid
-	} else if claims.Text("sub") != r.Subject {
-		return true, errOtherSubject
-	} else {
-		err = s.adopt(ctx, d, token, claims, &next)
-		// Some providers put less in a refreshed ID token than in the first.
-		s.keepIdentity(r, &next)
-	}
-	// A refusal from userinfo is no news if it never gave us anything.
-	if otherSubject := errors.Is(err, errOtherSubject); otherSubject || err != nil && len(r.FromUserInfo) > 0 {
-		return otherSubject, err
-	}
-	*r = next
-	return false, nil
-}
-
-// keepIdentity carries the identity over if the new claims have none. Groups
-// are never carried over: their absence may be the news.
-func (s *Service) keepIdentity(old, next *record) {
-	names := s.cfg.Identity.Claim
-	if slices.ContainsFunc(names, func(name string) bool { return next.Claims.Get(name) != nil }) {
-		return
-	}
-	for _, name := range append([]string{"email_verified", "name"}, names...) {
-		if value := old.Claims.Get(name); value != nil && next.Claims[name] == nil {
-			next.Claims[name] = value
+	var claims identity.Claims
+	if raw := idTokenOf(token); raw != "" { // it is optional: OpenID Connect Core, section 12.2
+		if claims, err = s.verifyIDToken(ctx, d, raw); err != nil {
+			return false, err
+		}
+		if claims.Text("sub") != r.Subject {
+			return true, errOtherSubject
 		}
 	}
-}
-
-// reread updates r's claims from userinfo, for want of a new ID token.
-func (s *Service) reread(ctx context.Context, d *discovery, token *oauth2.Token, r *record) error {
-	if d.UserInfoEndpoint() == "" {
-		return nil
-	}
-	info, err := s.userInfo(ctx, d, token, r.Subject)
-	if err != nil {
-		return err
-	}
-	r.Claims = maps.Clone(r.Claims)
-	for _, name := range r.FromUserInfo {
-		delete(r.Claims, name)
-	}
-	maps.Copy(r.Claims, info)
-	r.FromUserInfo = info.Names()
-	return nil
+	err = s.updateClaims(ctx, d, token, claims, r)
+	return errors.Is(err, errOtherSubject) || errors.Is(err, identity.ErrAccountUnclear), err
 }

@@ -12,10 +12,6 @@ import (
 	"github.com/embedgate/embedgate/internal/identity"
 )
 
-// recheckShared is how long a replica trusts its copy of a session, and so
-// how long a logout takes to hold everywhere.
-const recheckShared = time.Second
-
 var (
 	digestSeed = maphash.MakeSeed()
 	started    = time.Now()
@@ -40,8 +36,8 @@ type Session struct {
 	touchAt, refreshAt, failingSince int64
 
 	// Since started, on the monotonic clock.
-	checked, waiting atomic.Int64
-	used, touching   atomic.Bool
+	checked, doubted, waiting atomic.Int64
+	used, touching            atomic.Bool
 }
 
 // Session returns the request's session, refreshed if that was due. The error
@@ -53,6 +49,17 @@ func (s *Service) Session(r *http.Request) (*Session, error) {
 		return nil, ErrNoSession
 	}
 	return s.Lookup(r.Context(), key)
+}
+
+// SubjectOf returns whose session the request's cookie names, live or not, or "".
+func (s *Service) SubjectOf(r *http.Request) string {
+	if key := s.keyOf(r); key != "" {
+		stored, _ := s.store.backend.Get(r.Context(), key) // a failure shows in the caller's next step
+		if last := s.decode(key, stored); last != nil {
+			return last.Subject
+		}
+	}
+	return ""
 }
 
 // Lookup is Session by key.
@@ -80,7 +87,7 @@ func (s *Service) snapshot(ctx context.Context, key string) (*Session, error) {
 		return cached, nil
 	}
 	asked := time.Since(started)
-	if usable && asked-time.Duration(cached.checked.Load()) < recheckShared {
+	if usable && s.store.isCurrent(cached, asked) {
 		return cached, nil
 	}
 
@@ -101,14 +108,14 @@ func (s *Service) snapshot(ctx context.Context, key string) (*Session, error) {
 		Key: key, Attachment: r.Attachment, owner: s, digest: digest,
 		touchAt: r.Seen + s.touchEvery().Milliseconds(), refreshAt: s.refreshAt(r), failingSince: r.FailingSince,
 	}
-	if session.Ends, session.Limit = s.limits(r); !s.now().Before(session.Ends) {
+	session.Ends, session.Limit = s.limits(r)
+	if !s.now().Before(session.Ends) {
 		return nil, ErrNoSession
 	}
 	if p, _, err := s.o.Resolver.Resolve(r.Claims); err != nil {
 		session.refusal = err
 	} else {
 		session.Person = *p
-		session.pack()
 	}
 	session.checked.Store(int64(asked))
 	session.used.Store(true)
@@ -124,21 +131,21 @@ func (s *Service) touchEvery() time.Duration { return min(s.cfg.Session.IdleTime
 // then is. A failed write does not fail the request.
 func (s *Service) Touch(ctx context.Context, session *Session) *Session {
 	now := s.now().UnixMilli()
-	if now < session.touchAt || now < s.store.noTouchUntil.Load() || session.touching.Swap(true) {
+	if now < session.touchAt || session.touching.Swap(true) {
 		return session
 	}
+	defer session.touching.Store(false) // after a failure, the next request tries again
+	ctx = context.WithoutCancel(ctx)    // a request that was given up is use all the same
 	err := s.change(ctx, session.Key, func(r *record) *record {
 		r.Seen = max(r.Seen, now)
 		return r
 	})
-	if err != nil && !errors.Is(err, ErrNoSession) && ctx.Err() == nil {
-		s.store.noTouchUntil.Store(now + 5000)
-		s.o.Log.Error("cannot record a session's use", "error", err)
+	if err != nil && !errors.Is(err, ErrNoSession) {
+		s.store.touchFailures.Do(func() { s.o.Log.Error("cannot record a session's use", "error", err) })
 	}
 	if fresh, err := s.snapshot(ctx, session.Key); err == nil && fresh.refusal == nil {
 		return fresh
 	}
-	session.touching.Store(false)
 	return session
 }
 

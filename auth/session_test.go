@@ -8,9 +8,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/embedgate/embedgate/internal/localidp"
-	"github.com/embedgate/embedgate/internal/rig"
-	. "github.com/embedgate/embedgate/internal/testenv"
+	"github.com/embedgate/embedgate/internal/demo/localidp"
+	"github.com/embedgate/embedgate/internal/test/rig"
+	. "github.com/embedgate/embedgate/internal/test/testenv"
 )
 
 func TestIdleAndAbsoluteLimits(t *testing.T) {
@@ -88,21 +88,26 @@ func TestAThinRefreshedTokenKeepsTheIdentityButNotTheGroups(t *testing.T) {
 	Equal(t, "me", me(c), map[string]any{"email": rig.Ada, "name": "Ada Sample", "groups": []any{}, "gooddata_email": rig.Ada})
 }
 
-func TestAnOutageEndsASessionOnlyAfterTheGrace(t *testing.T) {
-	answer := func(status int, body string) func(http.ResponseWriter, *http.Request) bool {
-		return func(w http.ResponseWriter, r *http.Request) bool {
-			w.Header().Set("Content-Type", "application/json")
-			w.WriteHeader(status)
-			_, _ = io.WriteString(w, strings.ReplaceAll(body, "TOKEN", r.PostFormValue("refresh_token")))
-			return true
-		}
+// answer is a provider that gives one reply to everything.
+func answer(status int, body string) func(http.ResponseWriter, *http.Request) bool {
+	return func(w http.ResponseWriter, r *http.Request) bool {
+		w.Header().Set("Content-Type", "application/json")
+		w.WriteHeader(status)
+		_, _ = io.WriteString(w, strings.ReplaceAll(body, "TOKEN", r.PostFormValue("refresh_token")))
+		return true
 	}
+}
+
+func TestAnOutageEndsASessionOnlyAfterTheGrace(t *testing.T) {
 	for name, fault := range map[string]func(http.ResponseWriter, *http.Request) bool{
-		"503":                outage,
-		"429":                answer(429, `{"error":"slow_down","error_description":"for TOKEN"}`),
-		"our secret expired": answer(401, `{"error":"invalid_client"}`),
-		"in other words":     answer(401, `{"error":"access_denied"}`),
-		"dropped":            func(http.ResponseWriter, *http.Request) bool { panic(http.ErrAbortHandler) },
+		"503":                  outage,
+		"429":                  answer(429, `{"error":"slow_down","error_description":"for TOKEN"}`),
+		"our secret expired":   answer(401, `{"error":"invalid_client"}`),
+		"in other words":       answer(401, `{"error":"access_denied"}`),
+		"a bare 401":           answer(401, ""),
+		"a bare 500":           answer(500, ""),
+		"a 400 for our secret": answer(400, `{"error":"invalid_client"}`),
+		"dropped":              func(http.ResponseWriter, *http.Request) bool { panic(http.ErrAbortHandler) },
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -183,7 +188,7 @@ func TestBackChannelLogout(t *testing.T) {
 	}
 	const event = "http://schemas.openid.net/event/backchannel-logout"
 	for _, change := range []claims{
-		{"sub": nil}, {"iss": "http://127.0.0.1:1"}, {"aud": "other"}, {"nonce": "n"}, {"jti": nil}, {"iat": nil}, {"exp": nil},
+		{"sub": nil}, {"iss": "http://127.0.0.1:1"}, {"aud": "other"}, {"nonce": "n"}, {"jti": nil}, {"iat": nil}, {"exp": nil, "iat": time.Now().Unix() - 600},
 		{"events": nil}, {"events": claims{"other": claims{}}}, {"events": claims{event: "yes"}},
 		{"exp": time.Now().Unix() - 120}, {"iat": time.Now().Unix() + 120},
 	} {

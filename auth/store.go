@@ -2,6 +2,7 @@ package auth
 
 import (
 	"context"
+	"crypto/rand"
 	"crypto/x509"
 	"errors"
 	"log/slog"
@@ -11,12 +12,19 @@ import (
 	"time"
 
 	"golang.org/x/sync/singleflight"
+	"golang.org/x/time/rate"
 
 	"github.com/embedgate/embedgate/auth/internal/store"
 	"github.com/embedgate/embedgate/internal/config"
 )
 
-const sweepEvery = 5 * time.Minute
+const (
+	sweepEvery = 5 * time.Minute
+	// maxSwaps is how often a write is tried while other writers come between.
+	maxSwaps = 50
+)
+
+var errContended = storeFailure(errors.New("a record is being changed too often"))
 
 // ErrStoreInUse means that another process has the session file open.
 var ErrStoreInUse = store.ErrInUse
@@ -27,8 +35,10 @@ type Store struct {
 	shared  bool // with other processes
 	now     func() time.Time
 	cache   cache
-	// noTouchUntil, in Unix milliseconds, spares a failing store a write for every request.
-	noTouchUntil atomic.Int64
+	// heard is the latest stretch of time in which the cache was told of every change in a shared store.
+	heard atomic.Pointer[stretch]
+	// touchFailures keeps a failing store from costing a log line for every request.
+	touchFailures rate.Sometimes
 
 	locks      sync.Map // name → channel that is closed on release
 	refreshes  singleflight.Group
@@ -39,7 +49,7 @@ type Store struct {
 
 // OpenStore opens the configured store and starts sweeping it.
 func OpenStore(settings config.Session, roots *x509.CertPool, now func() time.Time, log *slog.Logger) (*Store, error) {
-	s := &Store{now: now, shared: settings.Store == "redis"}
+	s := &Store{now: now, shared: settings.Store == "redis", touchFailures: rate.Sometimes{Interval: 5 * time.Second}}
 	var err error
 	switch settings.Store {
 	case "redis":
@@ -54,6 +64,11 @@ func OpenStore(settings config.Session, roots *x509.CertPool, now func() time.Ti
 	}
 	s.open, s.stop = context.WithCancel(context.Background())
 	s.background.Go(func() { s.sweep(s.open, log) })
+	s.background.Go(func() {
+		store.Watch(s.open, s.backend, watcher{s}, func(err error) {
+			log.Debug("Redis does not report changes, so sessions are read more often", "error", err)
+		})
+	})
 	return s, nil
 }
 
@@ -84,6 +99,9 @@ func (s *Store) sweep(ctx context.Context, log *slog.Logger) {
 // Ping reports whether the store can be used.
 func (s *Store) Ping(ctx context.Context) error { return s.backend.Ping(ctx) }
 
+// Warnings returns what is unsafe about the store's own settings, or nil.
+func (s *Store) Warnings(ctx context.Context) error { return store.CheckEviction(ctx, s.backend) }
+
 // Close waits for refreshes under way, whose new tokens must not be lost.
 func (s *Store) Close() error {
 	s.stop()
@@ -93,8 +111,33 @@ func (s *Store) Close() error {
 
 // Once reports whether this is the first use of id within ttl, on any replica.
 func (s *Store) Once(ctx context.Context, id string, ttl time.Duration) (bool, error) {
-	first, err := s.backend.Swap(ctx, onceKey(id), nil, []byte{1}, ttl)
+	first, err := s.backend.Swap(ctx, onceKey(id), nil, []byte(rand.Text()), ttl) // a value of its own: see store.Store's Swap
 	return first, storeFailure(err)
+}
+
+// Note returns what UpdateNote stored under name, or nil.
+func (s *Store) Note(ctx context.Context, name string) ([]byte, error) {
+	note, err := s.backend.Get(ctx, "note:"+name)
+	return note, storeFailure(err)
+}
+
+// UpdateNote keeps a caller's data for ttl, apart from any session. update gets
+// the latest data, and runs again if another writer came between.
+func (s *Store) UpdateNote(ctx context.Context, name string, ttl time.Duration, update func(old []byte) ([]byte, error)) error {
+	for range maxSwaps {
+		old, err := s.Note(ctx, name)
+		if err != nil {
+			return err
+		}
+		note, err := update(old)
+		if err != nil {
+			return err
+		}
+		if done, err := s.backend.Swap(ctx, "note:"+name, old, note, ttl); done || err != nil {
+			return storeFailure(err)
+		}
+	}
+	return errContended
 }
 
 func onceKey(id string) string { return "once:" + hash(id) }
@@ -103,8 +146,7 @@ func storeFailure(err error) error {
 	if err == nil {
 		return nil
 	}
-	return &Failure{http.StatusServiceUnavailable, "store_unavailable",
-		"The gateway cannot use its session store just now. You have not been signed out; try again in a moment.", err}
+	return newFailure(http.StatusServiceUnavailable, "store_unavailable", err)
 }
 
 func isStoreFailure(err error) bool {

@@ -10,8 +10,8 @@ import (
 
 	"github.com/coreos/go-oidc/v3/oidc"
 
-	"github.com/embedgate/embedgate/internal/rig"
-	. "github.com/embedgate/embedgate/internal/testenv"
+	"github.com/embedgate/embedgate/internal/test/rig"
+	. "github.com/embedgate/embedgate/internal/test/testenv"
 )
 
 const someRules = `rules:
@@ -40,12 +40,14 @@ func TestRules(t *testing.T) {
 		"/partners/":            {401, 403, 200, 200},
 		"/a%C3%B1o%20fiscal/":   {401, 403, 403, 200},
 		"/an%CC%83o%20fiscal":   {401, 403, 403, 200},
-		"/public/../hr/":        {400, 400, 400, 400},
-		"/public/..%2fhr/":      {400, 400, 400, 400},
-		"/public/..;/hr/":       {400, 400, 400, 400},
-		"/public/%252e%252e/x":  {400, 400, 400, 400},
-		"//hr/":                 {400, 400, 400, 400},
-		"/hr./":                 {400, 400, 400, 400},
+		"/public/../hr/":        {401, 403, 403, 200},
+		"/public/..%2fhr/":      {401, 403, 403, 200},
+		"/public/..;/hr/":       {401, 403, 403, 200},
+		"/public/%252e%252e/x":  {401, 200, 200, 200},
+		"//hr/":                 {401, 403, 403, 200},
+		"/hr./":                 {401, 403, 403, 200},
+		"/hr:pay":               {401, 403, 403, 200},
+		"/public:x":             {401, 200, 200, 200},
 	} {
 		var got []int
 		for _, c := range clients {
@@ -156,7 +158,7 @@ func TestForwardAuth(t *testing.T) {
 	ada.Get("/_gateway/auth").Want(403)
 	ben.Get("/_gateway/auth", "X-Original-Uri", "/hr/", "X-Forwarded-Uri", "/public/").Want(403)
 	ben.Get("/_gateway/auth", "X-Original-Uri", "/hr/?a").Want(403)
-	ada.Get("/_gateway/auth", "X-Forwarded-Uri", "/public/../hr/").Want(403)
+	ben.Get("/_gateway/auth", "X-Forwarded-Uri", "/public/../hr/").Want(403)
 	Equal(t, "public", anonymous.Get("/_gateway/auth", "X-Forwarded-Uri", "/public/").Want(200).Header["X-Forwarded-Email"], []string{""})
 	allowed := ada.Send(ada.Request(http.MethodDelete, "/_gateway/auth", nil, "X-Forwarded-Uri", "/hr/", "Cookie", "theirs=1", "Sec-Fetch-Site", "cross-site")).Want(200)
 	Equal(t, "cookies to pass on", slices.DeleteFunc(strings.Split(allowed.Header.Get("Cookie"), "; "), func(c string) bool { return strings.HasPrefix(c, "localidp=") }), []string{"theirs=1"})

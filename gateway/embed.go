@@ -1,118 +1,99 @@
 package gateway
 
 import (
-	"crypto/sha256"
-	"encoding/hex"
+	"cmp"
 	"encoding/json"
 	"errors"
 	"net/http"
-	"strings"
+	"net/url"
 
 	"github.com/embedgate/embedgate/auth"
+	"github.com/embedgate/embedgate/gateway/internal/backend"
+	"github.com/embedgate/embedgate/gateway/internal/web"
+	"github.com/embedgate/embedgate/internal/config"
 	"github.com/embedgate/embedgate/internal/identity"
+	"github.com/embedgate/embedgate/internal/origin"
 )
 
-func (s *site) namedEmbed(x *exchange) {
-	session := x.signedIn()
-	if session == nil {
-		return
-	}
-	name := x.r.PathValue("name")
-	e, exists := s.cfg.Embeds[name]
-	if !exists {
-		x.fail(noSuchEmbed)
-		return
-	}
-	if x.embed = name; !x.person.In(e.Allow) {
-		x.fail(embedDenied.explained(x.person, len(e.Allow.Groups) > 0))
-		return
-	}
-	s.serveEmbed(x, session, e.Title, e.Target)
-}
+var (
+	noSuchEmbed = web.Failure{Status: 404, Cause: "embed_unknown", Advice: web.TellIT}
+	embedDenied = web.Failure{Status: 403, Cause: "embed_denied", Advice: web.AskIT}
+)
 
-func unmapped(p *identity.Person) failure {
-	return failure{
-		status: http.StatusForbidden, cause: "no_gooddata_email", title: "You have no GoodData account yet",
-		text:   "You are signed in as " + p.Identity + ", which is not linked to a GoodData account.",
-		advice: "Ask {IT} to link it to one, and give them the reference below.",
+func (h *handler) namedEmbed(x *web.Exchange, session *auth.Session) error {
+	name := x.Request.PathValue("name")
+	e, exists := h.Config.Embeds[name]
+	if !exists {
+		return noSuchEmbed
 	}
+	x.Embed = name
+	if !x.Person.In(e.Allow) {
+		return embedDenied.WithGroupsNote(x.Person, len(e.Allow.Groups) > 0)
+	}
+	return h.serveEmbed(x, session, e, pageParams(x.Request.URL.RawQuery))
 }
 
 // serveEmbed answers for an embed that the person is allowed: a GET with its
 // page, and that page's POST with a new grant.
-func (s *site) serveEmbed(x *exchange, session *auth.Session, title, target string) {
-	if x.person.GoodDataEmail == "" {
-		x.fail(unmapped(x.person))
-		return
-	}
-	if x.r.Method == http.MethodHead {
-		x.send(http.StatusOK, "text/html; charset=utf-8", nil) // with no token minted for nobody
-		return
-	}
-	query := x.r.URL.Query()
-	hidden := x.r.Method == post && query.Get("frame") != "visible"
-	g, err := s.grantFor(x, session, target, hidden)
+func (h *handler) serveEmbed(x *web.Exchange, session *auth.Session, e config.Embed, params url.Values) error {
+	method, query := x.Request.Method, x.Request.URL.Query()
+	target, ignored := targetFor(e, params)
 	switch {
-	case err != nil:
-		x.deny(err)
-	case x.r.Method == post:
-		x.json(http.StatusOK, g)
-	case query.Get("view") != "tab":
-		s.renderEmbed(x, g, title, target)
-	case g.Login.Fields == nil:
-		x.redirect(http.StatusFound, g.Login.URL)
-	default:
-		// In a tab of its own, GoodData's cookies are first-party.
-		d := x.pageData("Opening " + title)
-		d.Login = *g.Login
-		x.render(http.StatusOK, "forward.html", d)
+	case x.Person.GoodDataEmail == "":
+		return backend.NoAccount(x.Person)
+	case len(target) > origin.MaxTarget:
+		return paramsTooLong
+	case method == http.MethodHead:
+		return x.Send(http.StatusOK, "text/html; charset=utf-8", nil) // the reply has no body, so no token is minted for it
+	case method == http.MethodPost && query.Get("frame") == "diagnose":
+		return x.JSON(http.StatusOK, h.backend.Diagnose(x, session, target))
 	}
+	grant, err := h.backend.Grant(x, session, target, method == http.MethodPost && query.Get("frame") != "visible")
+	if err != nil {
+		return err
+	}
+	x.FrameOrigin = h.backend.Origin()
+	switch {
+	case method == http.MethodPost:
+		return x.JSON(http.StatusOK, grant)
+	case query.Get("view") != "tab", grant.Token != "": // only a page around it can hand a frame its token
+		return h.renderEmbed(x, grant, e.Title.In(x.Language().Tag), ignored)
+	case grant.Login.Fields == nil:
+		return x.Redirect(http.StatusFound, grant.Login.URL)
+	}
+	// In a tab of its own, GoodData's cookies are first-party.
+	d := x.PageData("page.wait")
+	d.Login = *grant.Login
+	return x.Render(http.StatusOK, "forward.html", d)
 }
 
-func (s *site) renderEmbed(x *exchange, g grant, title, target string) {
-	d := x.pageData(title)
-	d.Login, g.Login = *g.Login, nil
-	settings := object{"gateway": s.prefix, "origin": s.frameOrigin(), "grant": g}
-	d.Message.Advice = "It has not reported that it loaded."
-	if s.firstParty == nil {
-		settings["probe"] = s.cfg.GoodData.URL + target[:strings.IndexAny(target+"?", "?#")]
-		d.Message.Advice = "Your browser may be blocking third-party cookies, which it needs."
+func (h *handler) renderEmbed(x *web.Exchange, grant backend.Grant, title string, ignored []string) error {
+	d := x.PageData("portal.untitled")
+	d.Title, d.Login = cmp.Or(title, d.Title), *grant.Login
+	grant.Login = nil // the page has it in its form or its frame
+	settings, err := json.Marshal(web.Object{"gateway": h.Prefix(), "origin": h.backend.Origin(), "grant": grant, "probe": grant.Probe, "ignored": ignored})
+	if err != nil {
+		return err
 	}
-	text, _ := json.Marshal(settings) // only our own types
-	query := x.r.URL.Query()
+	d.Login.Settings, d.Login.NewTab = string(settings), newTabLink(x)
+	return x.Render(http.StatusOK, "embed.html", d)
+}
+
+func newTabLink(x *web.Exchange) string {
+	query := pageParams(x.Request.URL.RawQuery)
 	query.Set("view", "tab")
-	d.Login.Settings, d.Login.NewTab = string(text), "?"+query.Encode()
-	x.render(http.StatusOK, "embed.html", d)
-}
-
-// frameOrigin is where the browser finds GoodData.
-func (s *site) frameOrigin() string {
-	if s.firstParty != nil {
-		return s.cfg.GoodData.FirstPartyURL
-	}
-	return s.cfg.GoodData.URL
-}
-
-// who changes when an open embed is no longer the right one for the browser.
-func (s *site) who(session *auth.Session) string {
-	holder := session.Person.Subject
-	if s.firstParty != nil {
-		holder = session.Key // which the second host's cookie is tied to
-	}
-	sum := sha256.Sum256([]byte(holder + "\n" + session.Person.GoodDataEmail + "\n" + s.frameOrigin()))
-	return hex.EncodeToString(sum[:12])
+	return "?" + query.Encode()
 }
 
 // status tells an embed's page the time, and who is signed in. It does not
 // count as use of the session.
-func (s *site) status(x *exchange) {
-	who := ""
-	session, err := s.auth.Session(x.r)
-	if _, refused := errors.AsType[*identity.Refusal](err); err == nil {
-		who = s.who(session)
-	} else if !refused && !errors.Is(err, auth.ErrNoSession) {
-		x.fail(s.failureOf(err))
-		return
+func (h *handler) status(x *web.Exchange) error {
+	loginID := ""
+	switch session, err := h.embedSession(x); {
+	case err == nil:
+		loginID = h.backend.LoginID(session)
+	case !errors.Is(err, auth.ErrNoSession) && !errors.As(err, new(*identity.Refusal)):
+		return err
 	}
-	x.json(http.StatusOK, object{"now": s.Now().UnixMilli(), "who": who})
+	return x.JSON(http.StatusOK, web.Object{"now": h.Now().UnixMilli(), "who": loginID})
 }

@@ -8,17 +8,17 @@ import (
 	"testing"
 	"time"
 
-	"github.com/embedgate/embedgate/internal/localidp"
-	"github.com/embedgate/embedgate/internal/rig"
-	"github.com/embedgate/embedgate/internal/simulator"
-	. "github.com/embedgate/embedgate/internal/testenv"
+	"github.com/embedgate/embedgate/internal/demo/localidp"
+	"github.com/embedgate/embedgate/internal/demo/simulator"
+	"github.com/embedgate/embedgate/internal/test/rig"
+	. "github.com/embedgate/embedgate/internal/test/testenv"
 )
 
 type claims = localidp.Claims
 
 type grant struct {
 	Now, Expires, RenewAt int64
-	Who                   string
+	Who, Token, Product   string
 	Login                 struct {
 		URL    string
 		Fields url.Values
@@ -66,6 +66,7 @@ func TestEveryPageIsStrict(t *testing.T) {
 		h := page.Header
 		Contains(t, h.Get("Content-Security-Policy"), "default-src 'none'", "script-src 'self';", "base-uri 'none'", "frame-ancestors 'self'")
 		Lacks(t, h.Get("Content-Security-Policy"), "unsafe")
+		Equal(t, "X-Frame-Options", h.Get("X-Frame-Options"), "SAMEORIGIN")
 		Equal(t, path, []string{h.Get("Cache-Control"), h.Get("Referrer-Policy"), h.Get("X-Content-Type-Options"), inline.FindString(page.Text)},
 			[]string{"no-store", "no-referrer", "nosniff", ""})
 	}
@@ -140,7 +141,7 @@ func TestEmbedJSIsSmallAndCachedByVersion(t *testing.T) {
 	r := rig.Start(t)
 	c := r.Client()
 	plain := c.Get("/_gateway/embed.js").Want(200, "customElements.define")
-	Equal(t, "unversioned", plain.Header.Get("Cache-Control"), "no-cache")
+	Equal(t, "unversioned", plain.Header.Get("Cache-Control"), "max-age=300, stale-while-revalidate=604800")
 	c.Get("/_gateway/embed.js", "If-None-Match", plain.Header.Get("ETag")).Want(304)
 	versioned := c.Get(r.SignedIn("ada").Open("/_gateway/portal/sales").Find(`src="([^"]*embed\.js[^"]*)"`), "Accept-Encoding", "gzip")
 	Contains(t, versioned.Header.Get("Cache-Control"), "immutable")
@@ -154,7 +155,8 @@ func TestUnderABasePath(t *testing.T) {
 	c := r.Client()
 	Equal(t, "the root", c.Open("http://"+r.Addr+"/").To(), r.URL+"/")
 	Equal(t, "no final slash", c.Open(r.URL+"?a=b").To(), r.URL+"/?a=b")
-	c.Open("http://" + r.Addr + "/_gateway/healthz").Want(404)
+	c.Open("http://" + r.Addr + "/_gateway/readyz").Want(200)
+	c.Open("http://" + r.Addr + "/_gateway/me").Want(404)
 	Equal(t, "return", c.Open(c.Choose(c.Open("/").To(), "ada")).To(), r.URL+"/")
 	for _, path := range []string{"/", "/_gateway/portal/sales", "/_gateway/embed/sales", "/_gateway/logout"} {
 		page := c.Open(path).Want(200)

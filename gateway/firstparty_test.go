@@ -14,8 +14,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/embedgate/embedgate/internal/rig"
-	. "github.com/embedgate/embedgate/internal/testenv"
+	"github.com/embedgate/embedgate/internal/test/rig"
+	. "github.com/embedgate/embedgate/internal/test/testenv"
 )
 
 const whoAmI = "/gdc/simulator/session"
@@ -270,6 +270,48 @@ func TestWhatPassesToAndFromGoodData(t *testing.T) {
 	}
 }
 
+func TestResultsStayCompressedAndHoldNoToken(t *testing.T) {
+	f := startFirstParty(t)
+	long, slow := strings.Repeat("1,", 3<<20), make(chan struct{})
+	f.on("/gdc/result", func(w http.ResponseWriter, r *http.Request, _ int64) bool {
+		tt, z := r.Header.Get("X-GDC-AuthTT"), gzip.NewWriter(w)
+		w.Header().Set("Content-Encoding", "gzip")
+		text := "result " + strings.Repeat(tt[:6], 9) // so that the packed bytes do not spell the token out
+		switch r.URL.RawQuery {
+		case "clean":
+			Must(io.WriteString(w, gzipOf("result")))
+			return true
+		case "in-the-header":
+			z.Name, tt = tt, ""
+		case "long":
+			text += long
+		}
+		Must(io.WriteString(z, text+tt[:len(tt)/2]))
+		if r.URL.RawQuery == "slow" {
+			Check(t, z.Flush())
+			w.(http.Flusher).Flush()
+			<-slow
+		}
+		Must(io.WriteString(z, tt[len(tt)/2:]))
+		Check(t, z.Close())
+		return true
+	})
+	Equal(t, "GoodData's own bytes", f.gooddata.Get("/gdc/result?clean", "Accept-Encoding", "gzip, br").Text, gzipOf("result"))
+	Equal(t, "for a client that takes no gzip", f.gooddata.Get("/gdc/result?clean").Text, "result")
+	for _, kind := range []string{"short", "in-the-header", "long", "slow"} {
+		response := Must(f.gooddata.Do(f.gooddata.Request("GET", "/gdc/result?"+kind, nil, "Accept-Encoding", "gzip")))
+		z, start := Must(gzip.NewReader(response.Body)), make([]byte, len("result"))
+		Must(io.ReadFull(z, start))
+		if kind == "slow" {
+			close(slow)
+		}
+		rest := string(Must(io.ReadAll(z)))
+		Check(t, response.Body.Close())
+		f.WantNoSecretsIn(kind, z.Name+rest)
+		Equal(t, kind+" is blanked", strings.HasSuffix(rest, strings.Repeat("x", 29)), kind != "in-the-header")
+	}
+}
+
 func TestExportsStream(t *testing.T) {
 	f := startFirstParty(t)
 	next := make(chan struct{})
@@ -286,4 +328,45 @@ func TestExportsStream(t *testing.T) {
 	Equal(t, "the first line", Must(body.ReadString('\n')), "header\n")
 	close(next)
 	Equal(t, "the rest", Must(io.Copy(io.Discard, body)), 32<<20)
+}
+
+func TestTheHandOffIsForOnePersonAndOneNonce(t *testing.T) {
+	f := startFirstParty(t)
+	anns := f.gooddata.Cookie("/")
+	// Her session lives on, as if the portal's cookie had been lost.
+	f.portal.Jar.SetCookies(Must(url.Parse(f.URL)), []*http.Cookie{{Name: "embedgate_session", MaxAge: -1}})
+	f.portal.SignIn("ben").Want(302)
+	Equal(t, "the second host's cookie", f.gooddata.Cookie("/"), anns)
+	f.open()
+	f.gooddata.Get(whoAmI).Want(200, rig.Ben)
+
+	other := visitor(f.Rig, "ada")
+	handOff := other.portal.Open(other.start()).Want(302)
+	finish := other.portal.Open(handOff.To()).Want(302).To()
+	f.Client().Get(finish, "Cookie", handOff.Cookies()[0].Name+"=another-nonce").Want(403)
+	other.gooddata.Open(finish).Want(302)
+}
+
+func TestGoodDataMustOpenThePersonsOwnProfile(t *testing.T) {
+	f := visitor(rig.Start(t, rig.FirstParty), "ada")
+	f.on("/gdc/account/profile/current", func(w http.ResponseWriter, _ *http.Request, _ int64) bool {
+		Must(io.WriteString(w, `{"accountSetting": {"login": "`+rig.Ben+`", "links": {"self": "/gdc/account/profile/2"}}}`))
+		return true
+	})
+	f.portal.Open("/_gateway/embed/sales").Want(403, "GoodData refused")
+	Contains(t, f.Audit("gooddata_refused")[0]["error"].(string), "opened the profile of")
+}
+
+func TestSignOutAfterCallbacksCrossed(t *testing.T) {
+	f := visitor(rig.Start(t, rig.FirstParty), "ada")
+	f.portal.Follow(f.portal.Post("/_gateway/logout", nil).To())
+	first, second := f.portal.Choose(f.portal.Open("/").To(), "ada"), f.portal.Choose(f.portal.Open("/").To(), "ada")
+	sentWithBoth := f.portal.Cookie("/")
+	f.portal.Open(first).Want(302)
+	f.open()
+	f.portal.Jar.SetCookies(Must(url.Parse(f.URL)), f.Client().Get(second, "Cookie", sentWithBoth).Want(302).Cookies())
+	f.gooddata.Get(whoAmI).Want(200)
+	f.portal.Post("/_gateway/logout", nil).Want(303)
+	f.gooddata.Get(whoAmI).Want(401)
+	Equal(t, "GoodData sessions", f.Sim.LiveSessions(rig.Ada), 0)
 }

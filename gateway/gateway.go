@@ -1,5 +1,6 @@
 // Package gateway is embedgate's HTTP handler. A request takes one way through
 // it: route, session, access rule, and then a page, an embed or the proxy.
+// routes.go is the place to start reading.
 //
 // It serves embedgate's own commands: New takes types from the module's
 // internal packages, so other programs cannot call it.
@@ -8,23 +9,26 @@ package gateway
 import (
 	"context"
 	"log/slog"
-	"net/http"
-	"strings"
 	"sync/atomic"
 	"time"
 
 	"github.com/embedgate/embedgate/auth"
-	"github.com/embedgate/embedgate/internal/access"
-	"github.com/embedgate/embedgate/internal/assertion"
+	"github.com/embedgate/embedgate/gateway/internal/access"
+	"github.com/embedgate/embedgate/gateway/internal/backend"
+	"github.com/embedgate/embedgate/gateway/internal/backend/cloud"
+	"github.com/embedgate/embedgate/gateway/internal/backend/direct"
+	"github.com/embedgate/embedgate/gateway/internal/backend/firstparty"
+	"github.com/embedgate/embedgate/gateway/internal/handoff"
+	"github.com/embedgate/embedgate/gateway/internal/proxy"
+	"github.com/embedgate/embedgate/gateway/internal/web"
 	"github.com/embedgate/embedgate/internal/bundle"
-	"github.com/embedgate/embedgate/internal/config"
 	"github.com/embedgate/embedgate/internal/gooddata"
 	"github.com/embedgate/embedgate/internal/keyring"
 	"github.com/embedgate/embedgate/internal/observe"
-	"github.com/embedgate/embedgate/internal/ratelimit"
-	"github.com/embedgate/embedgate/ssotoken"
-	"github.com/embedgate/embedgate/templates"
 )
+
+// maxFailuresLogged is for one address in a minute, with nobody signed in.
+const maxFailuresLogged = 600
 
 // Options are what outlives a reload.
 type Options struct {
@@ -37,126 +41,109 @@ type Options struct {
 
 // Gateway serves each request under the configuration that was current when it arrived.
 type Gateway struct {
-	o       Options
-	current atomic.Pointer[site]
-	// The routes that are not in a mux.
-	proxied, proxiedToGoodData, unrouted *observe.Route
+	o        Options
+	current  atomic.Pointer[handler]
+	draining atomic.Bool
 }
 
-// site is the gateway under one configuration. It is never changed once made.
-type site struct {
-	Options
-	gateway *Gateway
-	cfg     *config.Config
-	// prefix is the path of the gateway's own routes, with no final slash.
-	prefix string
+// handler is the gateway under one configuration. It is never changed once made.
+type handler struct {
+	*web.Env
+	store    *auth.Store
+	sessions *auth.Service
+	rules    *access.Table
+	cookies  *proxy.Cookies
+	portal   *proxy.Portal
+	backend  backend.Backend
+	routes   *web.Router
+	draining *atomic.Bool
 
-	auth       *auth.Service
-	minter     *ssotoken.Minter
-	pages      *templates.Set
-	table      *access.Table
-	assertions *assertion.Signer
-	gooddata   *gooddata.Client
-	mux        *http.ServeMux
-	upstreams  []*upstream
-	firstParty *firstParty // nil in direct mode
-
-	sameOrigin                *http.CrossOriginProtection
-	linkKeys                  *keyring.Keys
-	namedGroups               map[string]bool
-	logins, anonymousFailures *ratelimit.ByAddress
-	mints                     *ratelimit.ByName
+	frames   handoff.Place // on other sites
+	linkKeys *keyring.Keys
+	logins   *web.LimitByAddress
+	mints    *web.LimitByName
 }
 
 // New returns a gateway for a valid bundle. It makes no network call.
 func New(b *bundle.Bundle, o Options) (*Gateway, error) {
-	g := &Gateway{
-		o: o, proxied: o.Metrics.Route("proxy"),
-		proxiedToGoodData: o.Metrics.Route("first_party"), unrouted: o.Metrics.Route("other"),
-	}
+	g := &Gateway{o: o}
 	return g, g.Reload(b)
 }
 
 // Reload switches to a new bundle at once. After an error nothing has changed.
 func (g *Gateway) Reload(b *bundle.Bundle) (err error) {
-	cfg := b.Config
-	s := &site{
-		Options: g.o, gateway: g, cfg: cfg, prefix: cfg.Derived.Base + "/_gateway",
-		pages: b.Pages, table: access.New(cfg), namedGroups: map[string]bool{},
-		gooddata:          gooddata.New(cfg.GoodData.URL, b.Roots, gooddata.Interactive),
-		sameOrigin:        http.NewCrossOriginProtection(),
-		linkKeys:          keyring.New(cfg.Session, "embed link"),
-		logins:            ratelimit.NewByAddress(2 * cfg.Limits.LoginsPerMinute), // a start and a callback each
-		anonymousFailures: ratelimit.NewByAddress(maxFailuresLogged),
-		mints:             ratelimit.NewByName(cfg.Limits.MintsPerMinute),
+	cfg, o, old := b.Config, g.o, g.current.Load()
+	h := &handler{
+		Env: &web.Env{
+			Config: cfg, Pages: b.Pages, Log: o.Log, Metrics: o.Metrics, Audit: o.Audit, Now: o.Now,
+			AnonymousFailures: web.NewLimitByAddress(maxFailuresLogged),
+		},
+		store: o.Store, draining: &g.draining, rules: access.New(cfg), cookies: proxy.NewCookies(cfg, o.Store, o.Now, o.Log),
+		linkKeys: keyring.New(cfg.Session, "embed link"),
+		logins:   web.NewLimitByAddress(2 * cfg.Limits.LoginsPerMinute), // a start and a callback each
+		mints:    web.NewLimitByName(cfg.Limits.MintsPerMinute),
 	}
-	if s.minter, err = b.Minter(s.Now); err != nil {
-		return err
-	}
-	if s.assertions, err = assertion.New(cfg.Session); err != nil {
-		return err
-	}
-	if err := s.sameOrigin.AddTrustedOrigin(cfg.Derived.Origin); err != nil {
-		return err
-	}
-	s.sameOrigin.AddInsecureBypassPattern("POST " + s.prefix + "/callback") // the state guards it
-	for _, group := range cfg.GroupsInUse() {
-		s.namedGroups[group] = true
-	}
-	for i, u := range cfg.Upstreams {
-		s.upstreams = append(s.upstreams, s.newUpstream(u, b.UpstreamRoots[i]))
-	}
-	if cfg.Derived.FirstParty != nil {
-		s.firstParty = s.newFirstParty(b.Roots)
-	}
-	s.mux = s.routes()
-
-	old := g.current.Load()
 	options := auth.Options{
-		Config: cfg, Resolver: b.Resolver, Store: s.Store, Roots: b.Roots, Log: s.Log, OnEnd: s.sessionEnded,
-		OnRefresh: func(result string) { s.Metrics.Refreshes.WithLabelValues(result).Inc() },
+		Config: cfg, Resolver: b.Resolver, Store: o.Store, Roots: b.Roots, ClientKey: b.ClientKey, Log: o.Log, OnEnd: h.sessionEnded,
+		OnRefresh: func(result string) { o.Metrics.Refreshes.WithLabelValues(result).Inc() },
 	}
 	if old != nil {
-		options.Previous = old.auth
-		defer old.closeIdle()
+		options.Previous = old.sessions
 	}
-	s.auth = auth.New(options)
-	g.current.Store(s)
+	h.sessions = auth.New(options)
+	h.frames = h.newFrames()
+	if h.backend, err = h.newBackend(b, g.latest); err != nil {
+		return err
+	}
+	h.portal, err = proxy.New(proxy.Options{
+		Env: h.Env, Sessions: h.sessions, Rules: h.rules, Cookies: h.cookies, Latest: g.latest, Roots: b.UpstreamRoots, Rewriter: h.rewriter,
+	})
+	if err != nil {
+		return err
+	}
+	h.routes = h.newRoutes()
+	g.current.Store(h)
+	if old != nil {
+		old.portal.Close()
+		old.backend.Close()
+	}
 	return nil
 }
 
-// closeIdle also closes each connection in use once its request is done.
-func (s *site) closeIdle() {
-	for _, u := range s.upstreams {
-		u.transport.CloseIdleConnections()
+// newBackend is the one place that chooses the mode.
+func (h *handler) newBackend(b *bundle.Bundle, latest proxy.Latest) (backend.Backend, error) {
+	client := gooddata.New(h.Config.GoodData.URL, b.Roots, gooddata.Interactive)
+	if h.Config.GoodData.IsCloud() {
+		return cloud.Backend{Env: h.Env, Client: client, Sessions: h.sessions, Mint: h.jwtMinter(b.JWTKey)}, nil
 	}
-	if s.firstParty != nil {
-		s.firstParty.transport.CloseIdleConnections()
+	minter, err := b.Minter(h.Now)
+	if err != nil {
+		return nil, err
 	}
-	s.gooddata.Close()
+	platform := backend.Platform{Env: h.Env, Client: client, Mint: h.pgpMinter(minter)}
+	if h.Config.Derived.FirstParty != nil {
+		return firstparty.New(platform, h.sessions, h.store, latest, b.Roots), nil
+	}
+	return direct.Backend{Platform: platform}, nil
 }
+
+func (g *Gateway) latest() (*auth.Service, *access.Table) {
+	h := g.current.Load()
+	return h.sessions, h.rules
+}
+
+// Drain makes readyz fail from now on. All else is served as before.
+func (g *Gateway) Drain() { g.draining.Store(true) }
 
 // Discover reports whether the OIDC provider can be used.
-func (g *Gateway) Discover(ctx context.Context) error { return g.current.Load().auth.Discover(ctx) }
+func (g *Gateway) Discover(ctx context.Context) error { return g.current.Load().sessions.Discover(ctx) }
 
 // Revoke ends a person's sessions, and returns how many there were.
-func (g *Gateway) Revoke(ctx context.Context, who string) (int, error) {
-	return g.current.Load().auth.Revoke(ctx, who)
+func (g *Gateway) Revoke(ctx context.Context, person string) (int, error) {
+	return g.current.Load().sessions.Revoke(ctx, person)
 }
 
-func (g *Gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	s := g.current.Load()
-	x := s.begin(w, r)
-	defer x.finish()
-
-	switch rest, own := strings.CutPrefix(r.URL.Path, s.prefix); {
-	case s.firstParty != nil && s.firstParty.serves(r.Host):
-		s.firstParty.serve(x)
-	case len(x.path) > maxPath:
-		x.fail(tooLong)
-	case own && (rest == "" || rest[0] == '/'):
-		s.mux.ServeHTTP(x, x.r)
-	default:
-		s.servePortal(x)
-	}
+// Sessions lists a person's sessions, or with "" everyone's.
+func (g *Gateway) Sessions(ctx context.Context, person string) ([]auth.Listed, error) {
+	return g.current.Load().sessions.List(ctx, person)
 }

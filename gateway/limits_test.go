@@ -13,8 +13,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/embedgate/embedgate/internal/rig"
-	. "github.com/embedgate/embedgate/internal/testenv"
+	"github.com/embedgate/embedgate/internal/test/rig"
+	. "github.com/embedgate/embedgate/internal/test/testenv"
 )
 
 func TestOversizedRequests(t *testing.T) {

@@ -10,8 +10,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/embedgate/embedgate/internal/rig"
-	. "github.com/embedgate/embedgate/internal/testenv"
+	"github.com/embedgate/embedgate/internal/test/rig"
+	. "github.com/embedgate/embedgate/internal/test/testenv"
 )
 
 const rewriting = "upstreams: [{url: $UPSTREAM, rewrite_embeds: true}]"
@@ -121,4 +121,38 @@ func TestRewritingKeepsHTTPRight(t *testing.T) {
 	Must(io.ReadFull(z, early)) // before the portal has finished
 	close(next)
 	Equal(t, "the page", string(early)+string(Must(io.ReadAll(z))), again.Text)
+}
+
+func gzipOf(text string) string {
+	var packed strings.Builder
+	z := gzip.NewWriter(&packed)
+	_, _ = z.Write([]byte(text))
+	_ = z.Close()
+	return packed.String()
+}
+
+func gunzip(packed string) string {
+	return string(Must(io.ReadAll(Must(gzip.NewReader(strings.NewReader(packed))))))
+}
+
+func TestEachPersonGetsTheirOwnPageHoweverOftenItComes(t *testing.T) {
+	r := rig.Start(t, rewriting, someRules)
+	frame := r.Expand(`<iframe src="$SIM/dashboard.html"></iframe>`)
+	r.Upstream(func(w http.ResponseWriter, req *http.Request) {
+		w.Header().Set("Content-Type", "text/html")
+		w.Header().Set("Content-Encoding", "gzip")
+		w.Header().Set("ETag", `"the same for all"`)
+		Must(io.WriteString(w, gzipOf(req.Header.Get("X-Forwarded-Email")+req.FormValue("more"))))
+	})
+	people := map[string]*rig.Client{rig.Ada: r.SignedIn("ada"), rig.Ben: r.SignedIn("ben")}
+	for range 3 {
+		for email, c := range people {
+			for _, path := range []string{"/one", "/two"} {
+				Contains(t, gunzip(c.Get(path+"?more="+url.QueryEscape(frame), "Accept-Encoding", "gzip").Text), email+"<iframe", "page="+url.QueryEscape(path)+"&")
+			}
+			for _, more := range []string{"", `<iframe src="/local"></iframe>`} {
+				Equal(t, "the portal's own bytes", c.Get("/one?more="+url.QueryEscape(more), "Accept-Encoding", "gzip").Text, gzipOf(email+more))
+			}
+		}
+	}
 }

@@ -7,126 +7,105 @@ import (
 	"strings"
 
 	"github.com/embedgate/embedgate/auth"
+	"github.com/embedgate/embedgate/gateway/internal/web"
 	"github.com/embedgate/embedgate/internal/httpheader"
 	"github.com/embedgate/embedgate/internal/page"
 )
 
-// session returns the request's session, and counts the request as use of it.
-func (x *exchange) session() (*auth.Session, error) {
-	session, err := x.site.auth.Session(x.r)
-	if err != nil {
-		return nil, err
-	}
-	return x.use(session), nil
+// maxErrorDescription keeps a provider's stack trace from making an address too long.
+const maxErrorDescription = 600
+
+var loginRate = web.Failure{Status: 429, Cause: "login_rate", Advice: web.WaitABit, Retry: 5}
+
+func (h *handler) loginURL(returnTo string) string {
+	return h.Config.PublicURL + "/_gateway/login?rd=" + url.QueryEscape(h.sessions.ReturnTo(returnTo))
 }
 
-func (x *exchange) use(session *auth.Session) *auth.Session {
-	session = x.site.auth.Touch(x.r.Context(), session)
-	x.person = &session.Person
-	return session
-}
-
-// signedIn returns the session, or answers the request and returns nil.
-func (x *exchange) signedIn() *auth.Session {
-	session, err := x.session()
-	if err != nil {
-		x.deny(err)
-	}
-	return session
-}
-
-func (s *site) loginURL(returnTo string) string {
-	return s.cfg.PublicURL + "/_gateway/login?rd=" + url.QueryEscape(s.auth.ReturnTo(returnTo))
-}
-
-// askToSignIn sends a tab on to the provider. A frame or a form's POST gets an
-// offer to sign in, and a script a bare 401.
-func (s *site) askToSignIn(x *exchange, returnTo string) {
-	r := x.r
-	switch {
-	case httpheader.KindOf(r.Header) != httpheader.Page || r.Method != get && r.Method != http.MethodHead:
-		f := notSignedIn
-		f.actions = []page.Action{{Label: "Sign in", URL: s.loginURL(returnTo), SignIn: true}}
-		x.fail(f)
-	case r.Header.Get("Sec-Fetch-Dest") == "document" && strings.HasPrefix(r.UserAgent(), "Mozilla/"):
-		// The address may have a fragment, which only a script in the browser can read.
-		d := x.pageData("Signing you in")
-		d.Login.URL = s.loginURL(returnTo)
-		x.render(http.StatusUnauthorized, "forward.html", d)
-	default:
-		s.startLogin(x, returnTo)
-	}
-}
-
-func (s *site) login(x *exchange) {
-	query := x.r.URL.Query()
-	returnTo := s.auth.ReturnTo(query.Get("rd"))
-	switch _, err := x.session(); {
+func (h *handler) login(x *web.Exchange) error {
+	query := x.Request.URL.Query()
+	returnTo, via := h.sessions.ReturnTo(query.Get("rd")), query.Get("via")
+	switch _, err := x.Session(h.sessions); {
 	case err == nil && !query.Has("switch"):
-		x.redirect(http.StatusFound, s.cfg.Derived.Origin+returnTo)
-	case httpheader.KindOf(x.r.Header) == httpheader.Frame:
-		s.askToSignIn(x, returnTo) // the provider is never loaded in a frame
+		return h.enter(x, returnTo, "")
+	case httpheader.KindOf(x.Request.Header) == httpheader.Frame:
+		return h.offerSignIn(returnTo) // the provider is never loaded in a frame
+	case via == "" && httpheader.IsOffice(x.Request.Header):
+		return x.Forward(h.loginLink(returnTo))
+	case via == "" && !x.CameToPublicURL():
+		return h.moveToPublicURL(x, returnTo, query.Has("switch"))
+	case via == viaRedirect && !query.Has("switch") && runsScripts(x.Request.Header):
+		return h.signInByScript(x, returnTo)
 	default:
-		s.startLogin(x, returnTo)
+		return h.startLogin(x, returnTo)
 	}
 }
 
-func (s *site) startLogin(x *exchange, returnTo string) {
-	if !s.logins.For(x.client()).AllowN(s.Now(), 1) {
-		x.fail(loginRate)
-		return
-	}
-	location, err := s.auth.Begin(x, x.r, returnTo)
+// enter sends someone who is signed in on to returnTo, once the browser holds
+// nothing of the person before. previous is that person's sub, if known.
+func (h *handler) enter(x *web.Exchange, returnTo, previous string) error {
+	done, err := h.cookies.HandOver(x.Request, x.Header(), x.Person.Subject, previous)
 	if err != nil {
-		x.fail(s.failureOf(err))
-		return
+		return err
+	} else if !done {
+		return x.Redirect(http.StatusFound, h.loginURL(returnTo))
 	}
-	x.redirect(http.StatusFound, location)
+	return x.Redirect(http.StatusFound, h.Config.Derived.Origin+returnTo)
 }
 
-func (s *site) callback(x *exchange) {
-	if x.r.Method == post {
+func (h *handler) startLogin(x *web.Exchange, returnTo string) error {
+	if !h.logins.Allow(x.Client(), h.Now()) {
+		return loginRate
+	}
+	location, err := h.sessions.Begin(x, x.Request, returnTo)
+	if err != nil {
+		return err
+	}
+	return x.Redirect(http.StatusFound, location)
+}
+
+func (h *handler) callback(x *web.Exchange) error {
+	if x.Request.Method == http.MethodPost {
 		// With response_mode=form_post, as ADFS needs, the POST is cross-site and
 		// has none of our cookies. A GET has them.
 		answer := url.Values{}
 		for _, name := range []string{"code", "state", "iss", "error", "error_description"} {
-			if value := x.r.PostFormValue(name); value != "" {
+			if value := x.Request.PostFormValue(name); value != "" {
 				answer.Set(name, value)
 			}
 		}
-		x.redirect(http.StatusSeeOther, s.cfg.PublicURL+"/_gateway/callback?"+answer.Encode())
-		return
+		if said := answer.Get("error_description"); len(said) > maxErrorDescription {
+			answer.Set("error_description", strings.ToValidUTF8(said[:maxErrorDescription], ""))
+		}
+		return x.Redirect(http.StatusSeeOther, h.Config.PublicURL+"/_gateway/callback?"+answer.Encode())
 	}
-	if !s.logins.For(x.client()).AllowN(s.Now(), 1) {
-		x.fail(loginRate)
-		return
+	if !h.logins.Allow(x.Client(), h.Now()) {
+		return loginRate
 	}
-	person, returnTo, err := s.auth.Finish(x, x.r)
-	x.person = person
+	previous := h.sessions.SubjectOf(x.Request)
+	person, returnTo, err := h.sessions.Finish(x, x.Request)
+	x.Person = person
 	if err == nil {
-		s.Metrics.Logins.WithLabelValues("ok").Inc()
-		x.audit("login", "gooddata_email", person.GoodDataEmail)
-		x.redirect(http.StatusFound, s.cfg.Derived.Origin+returnTo)
-		return
+		h.Metrics.Logins.WithLabelValues("ok").Inc()
+		x.Audit("login", "gooddata_email", person.GoodDataEmail)
+		return h.enter(x, returnTo, previous)
 	}
 	if stale, ok := errors.AsType[*auth.Failure](err); ok && stale.Cause == "login_stale" {
-		if _, err := x.session(); err == nil { // an old tab or a bookmark
-			x.redirect(http.StatusFound, s.cfg.Derived.Origin+returnTo)
-			return
+		if _, err := x.Session(h.sessions); err == nil { // an old tab or a bookmark
+			return h.enter(x, returnTo, "")
 		}
 	}
-	s.Metrics.Logins.WithLabelValues("failed").Inc()
-	f := s.failureOf(err)
-	f.actions = append([]page.Action{{Label: "Sign in again", URL: s.loginURL(returnTo)}}, f.actions...)
-	x.fail(f)
+	h.cookies.Adopt(x.Request, x.Header(), previous)
+	h.Metrics.Logins.WithLabelValues("failed").Inc()
+	f := h.FailureOf(err)
+	f.Actions = append([]page.Action{{Label: "action.sign_in_again", URL: h.loginURL(returnTo)}}, f.Actions...)
+	return f
 }
 
-func (s *site) me(x *exchange) {
-	session, err := x.session()
+func (h *handler) me(x *web.Exchange) error {
+	session, err := x.Session(h.sessions)
 	if err != nil {
-		x.fail(s.failureOf(err))
-		return
+		return h.FailureOf(err) // a plain 401, and not a way to sign in
 	}
 	p := &session.Person
-	x.json(http.StatusOK, object{"email": p.Email, "name": p.Name, "groups": append([]string{}, p.Groups...), "gooddata_email": p.GoodDataEmail})
+	return x.JSON(http.StatusOK, web.Object{"email": p.Email, "name": p.Name, "groups": append([]string{}, p.Groups...), "gooddata_email": p.GoodDataEmail})
 }

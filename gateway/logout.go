@@ -1,91 +1,103 @@
 package gateway
 
 import (
-	"cmp"
 	"context"
-	"errors"
 	"net/http"
 
 	"github.com/embedgate/embedgate/auth"
+	"github.com/embedgate/embedgate/gateway/internal/web"
 	"github.com/embedgate/embedgate/internal/control"
 	"github.com/embedgate/embedgate/internal/page"
 )
 
-func (s *site) logout(x *exchange) {
-	if x.r.Method == post {
-		next, err := s.auth.Logout(x, x.r)
-		if err != nil {
-			f := s.failureOf(err)
-			f.actions = s.signOutButton()
-			x.fail(f)
-			return
-		}
-		x.redirect(http.StatusSeeOther, next)
-		return
+func (h *handler) logout(x *web.Exchange) error {
+	if x.Request.Method == http.MethodPost {
+		return h.signOut(x)
 	}
-	_, _ = x.session() // for the header
-	d := x.pageData("Sign out?")
-	d.Message = page.Message{Text: "This signs you out in every tab of this browser.", Actions: s.signOutButton()}
-	x.render(http.StatusOK, "message.html", d)
-}
-
-func (s *site) signOutButton() []page.Action {
-	return []page.Action{{Label: "Sign out", URL: s.prefix + "/logout", Post: true}}
-}
-
-func (s *site) signedOut(x *exchange) {
-	if _, err := s.auth.Session(x.r); err == nil {
-		x.redirect(http.StatusFound, s.cfg.PublicURL+"/") // signed in again since
-		return
-	}
-	d := x.pageData("You are signed out")
+	_, _ = x.Session(h.sessions) // for the header
+	d := x.PageData("page.sign_out")
 	d.Message = page.Message{
-		Text:    "On a shared computer, close the browser as well.",
-		Actions: []page.Action{{Label: "Sign in again", URL: s.loginURL(""), SignIn: true}},
+		Text:    x.Say("page.sign_out_text", nil),
+		Actions: x.Actions(h.signOutButton(), page.Action{Label: "action.cancel", URL: h.sessions.ReturnTo(x.Request.Referer())}),
 	}
-	x.render(http.StatusOK, "message.html", d)
+	return x.Render(http.StatusOK, "message.html", d)
+}
+
+func (h *handler) signOut(x *web.Exchange) error {
+	h.cookies.Adopt(x.Request, x.Header(), h.sessions.SubjectOf(x.Request))
+	switch next, err := h.sessions.SignOut(x, x.Request); {
+	case err != nil:
+		f := h.FailureOf(err)
+		f.Actions = []page.Action{h.signOutButton()}
+		return f
+	case next.Fields == nil:
+		return x.Redirect(http.StatusSeeOther, next.URL)
+	default:
+		d := x.PageData("page.signing_out")
+		d.Login = page.Login{URL: next.URL, Fields: next.Fields}
+		return x.Render(http.StatusOK, "forward.html", d)
+	}
+}
+
+func (h *handler) signOutButton() page.Action {
+	return page.Action{Label: "action.sign_out", URL: h.Prefix() + "/logout", Post: true}
+}
+
+func (h *handler) signedOut(x *web.Exchange) error {
+	if _, err := h.sessions.Session(x.Request); err == nil {
+		return x.Redirect(http.StatusFound, h.Config.PublicURL+"/") // signed in again since
+	}
+	d := x.PageData("signed_out.title")
+	d.Message = page.Message{
+		Text:    x.Say("page.close_browser", nil),
+		Actions: x.Actions(page.Action{Label: "action.sign_in_again", URL: h.loginURL(""), SignIn: true}),
+	}
+	if h.sessions.StillAtProvider(x.Request) {
+		d.Message.Advice = x.Say("page.still_at_provider", nil)
+	}
+	return x.Render(http.StatusOK, "message.html", d)
 }
 
 // sessionEnded is called for every way that a session is ended on purpose.
-func (s *site) sessionEnded(ctx context.Context, e auth.Ending) {
-	s.Metrics.SessionsEnded.WithLabelValues(e.Cause).Inc()
-	s.Audit.Record(s.Now(), "logout", "identity", e.Identity, "sub", e.Subject, "cause", e.Cause)
-	s.endGoodDataSessions(ctx, decodeHeld(e.Attachment).all()...)
+func (h *handler) sessionEnded(ctx context.Context, e auth.Ending) {
+	h.Metrics.SessionsEnded.WithLabelValues(e.Cause).Inc()
+	h.Audit.Record(h.Now(), "logout", "identity", e.Identity, "sub", e.Subject, "cause", e.Cause)
+	h.portal.EndSession(e.Key)
+	h.backend.SessionEnded(ctx, e)
 }
 
-// forMachine answers a POST from the provider or from the revoke command. It
-// has no rate limit, since others' bad requests must not hold a logout up.
-func (s *site) forMachine(x *exchange, act func() (ended int, err error)) {
-	ended, err := act()
-	if err == nil {
-		x.json(http.StatusOK, control.Reply{Ended: ended})
-		return
-	}
-	f := s.failureOf(err)
-	if f.status != http.StatusServiceUnavailable {
-		f.status, f.cause = http.StatusBadRequest, "invalid_request"
-	}
-	x.record(f)
-	x.json(f.status, object{"error": f.cause, "reference": x.id})
-}
-
-func (s *site) backChannelLogout(x *exchange) {
-	s.forMachine(x, func() (int, error) {
-		return s.auth.BackChannelLogout(context.WithoutCancel(x.r.Context()), x.r.PostFormValue("logout_token"))
-	})
-}
-
-func (s *site) revoke(x *exchange) {
-	s.forMachine(x, func() (int, error) {
-		ctx := context.WithoutCancel(x.r.Context())
-		order := x.r.PostFormValue("order")
-		who, id, ok := control.OpenOrder(s.cfg.Session, order, s.Now())
-		if !ok {
-			return 0, errors.New("the revocation was not made with this session.secret in the last minute")
+// forMachine is for a POST from the provider or from a command. It has no rate
+// limit, since others' bad requests must not hold a logout up.
+func (h *handler) forMachine(do func(context.Context, *http.Request) (control.Reply, error)) web.Handler {
+	return func(x *web.Exchange) error {
+		reply, err := do(context.WithoutCancel(x.Request.Context()), x.Request)
+		if err != nil {
+			return h.refuseMachine(x, err)
 		}
-		if first, err := s.Store.Once(ctx, "revocation "+id, 2*control.OrderLife); err != nil || !first {
-			return 0, cmp.Or(err, errors.New("the revocation was used before"))
-		}
-		return s.auth.Revoke(ctx, who)
-	})
+		return x.JSON(http.StatusOK, reply)
+	}
+}
+
+func (h *handler) refuseMachine(x *web.Exchange, err error) error {
+	f := h.FailureOf(err)
+	if f.Status != http.StatusServiceUnavailable {
+		f.Status, f.Cause = http.StatusBadRequest, "invalid_request"
+	}
+	return x.JSON(f.Status, web.Object{"error": f.Cause, "reference": x.Record(f)})
+}
+
+func (h *handler) backChannelLogout(ctx context.Context, r *http.Request) (reply control.Reply, err error) {
+	reply.Ended, err = h.sessions.BackChannelLogout(ctx, r.PostFormValue("logout_token"))
+	return reply, err
+}
+
+// frontChannelLogout answers a hidden frame on the provider's page. It has no X-Frame-Options, and
+// says the same whether or not there was such a session.
+func (h *handler) frontChannelLogout(x *web.Exchange) error {
+	query := x.Request.URL.Query()
+	_, err := h.sessions.FrontChannelLogout(context.WithoutCancel(x.Request.Context()), query.Get("iss"), query.Get("sid"))
+	if err != nil {
+		return h.refuseMachine(x, err)
+	}
+	return x.Send(http.StatusOK, "text/html; charset=utf-8", []byte("<!doctype html><title>Signed out</title>\n"))
 }

@@ -13,8 +13,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/embedgate/embedgate/internal/rig"
-	. "github.com/embedgate/embedgate/internal/testenv"
+	"github.com/embedgate/embedgate/internal/test/rig"
+	. "github.com/embedgate/embedgate/internal/test/testenv"
 )
 
 // raw sends a request line and headers exactly as given.
@@ -69,6 +69,7 @@ func TestTheReplyArrivesUnharmed(t *testing.T) {
 	Equal(t, "body", reply.Text, zipped.String())
 	Equal(t, "headers", reply.Header, http.Header{
 		"Set-Cookie": {"a=1; Path=/x", `b="2 3"`}, "Content-Encoding": {"gzip"}, "Etag": {`"v"`}, "Date": {"today"}, "Content-Length": {fmt.Sprint(zipped.Len())},
+		"Cache-Control": {"no-store"},
 	})
 	Equal(t, "range", c.Get("/file", "Range", "bytes=2-4").Want(206).Text, "234")
 }
@@ -102,7 +103,7 @@ func TestUpstreamSettings(t *testing.T) {
 	r.Upstream(func(w http.ResponseWriter, req *http.Request) {
 		w.Header()["Location"], w.Header()["Refresh"] = req.URL.Query()["to"], []string{"0; url=" + req.FormValue("to")}
 	})
-	_, upstreamPort, _ := net.SplitHostPort(upstreamHost)
+	upstreamPort := PortOf(upstreamHost)
 	for _, row := range [][3]string{
 		{"/", "$UPSTREAM/base/x?a=%2f#f", r.URL + "/x?a=%2f#f"},
 		{"/", "https://$ADDR/base/x", r.URL + "/x"},
@@ -132,4 +133,14 @@ func TestADeadOrSlowUpstream(t *testing.T) {
 	Contains(t, r.Log.String(), "request_id="+page.Find(`<code>(\w+)`), "connection refused")
 	Lacks(t, r.Log.String(), "hunter2")
 	c.Get("/", "Accept", "application/json").Want(502, `"error":"upstream_unreachable"`)
+}
+
+func TestEarlyHintsSetNoCookie(t *testing.T) {
+	r := rig.Start(t, rig.Proxied, someRules)
+	r.Upstream(func(w http.ResponseWriter, _ *http.Request) {
+		w.Header().Set("Set-Cookie", "embedgate_session=planted")
+		w.WriteHeader(http.StatusEarlyHints)
+	})
+	hints, _ := raw(t, r, "/public/")
+	Equal(t, "status and cookies", []int{hints.StatusCode, len(hints.Cookies())}, []int{103, 0})
 }

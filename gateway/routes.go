@@ -1,104 +1,97 @@
 package gateway
 
 import (
-	"cmp"
+	"errors"
 	"net/http"
-	"slices"
-	"strings"
+
+	"github.com/embedgate/embedgate/auth"
+	"github.com/embedgate/embedgate/gateway/internal/web"
 )
 
-const (
-	get  = http.MethodGet
-	post = http.MethodPost
+var tooLong = web.Failure{Status: 414, Cause: "path_too_long"}
 
-	maxPath = 8 << 10
-	// maxBody is for the gateway's own routes. Proxied bodies have no cap.
-	maxBody = 64 << 10
-)
+func (g *Gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	h := g.current.Load()
+	x := h.Begin(w, r)
+	defer x.Finish()
 
-// router adds the gateway's own routes to a mux.
-type router struct {
-	*http.ServeMux
-	site   *site
-	prefix string
+	if x.Path == "/_gateway/healthz" || x.Path == "/_gateway/readyz" { // a probe need not know the base path
+		x.Request = x.Request.Clone(r.Context())
+		x.Request.URL.Path = h.Config.Derived.Base + x.Path
+	}
+	switch {
+	case h.backend.Serve(x): // a hostname of the back end's own
+	case len(x.Path) > web.MaxPath:
+		x.Fail(tooLong)
+	case h.routes.Serve(x): // under /_gateway/
+	default:
+		h.refuse(x, h.portal.Serve(x, h.signedIn(h.portalHome)))
+	}
 }
 
-func (s *site) newRouter(prefix string) router {
-	r := router{http.NewServeMux(), s, prefix}
-	r.add("/", func(x *exchange) { x.fail(notFound) })
-	r.add("/assets/{name}", func(x *exchange) { x.serveAsset(x.r.PathValue("name")) }, get)
+func (h *handler) newRoutes() *web.Router {
+	const get, post = http.MethodGet, http.MethodPost
+	r := h.NewRouter(h.refuse)
+	r.Add("/portal", h.signedIn(h.portalHome), get)
+	r.Add("/portal/{name}", h.signedIn(h.portalEmbed), get, post)
+	r.Add("/portal/pages/{name}", h.signedIn(h.portalPage), get, post)
+	r.Add("/embed/{name}", h.forEmbed(h.namedEmbed), get, post)
+	r.Add("/link", web.OnlyWhenShown(h.signedIn(h.linkedEmbed)), get, post)
+	r.Add("/embed.js", func(x *web.Exchange) error { return x.ServeAsset("embed.js") }, get)
+	r.Add("/login", web.OnlyWhenShown(h.login), get)
+	r.Add("/callback", web.OnlyWhenShown(h.callback), get, post)
+	r.Add("/signed-in", h.signedIn(h.signedInAgain), get)
+	r.Add("/logout", h.logout, get, post)
+	r.Add("/signed-out", h.signedOut, get)
+	r.Add("/backchannel-logout", h.forMachine(h.backChannelLogout), post)
+	r.Add("/frontchannel-logout", h.frontChannelLogout, get)
+	r.Add("/revoke", h.forMachine(h.revoke), post)
+	r.Add("/sessions", h.forMachine(h.listSessions), post)
+	r.Add("/me", h.me, get)
+	r.Add("/status", h.status, get)
+	r.Add("/auth", func(x *web.Exchange) error { return h.portal.ForwardAuth(x, h.askToSignIn) })
+	r.Add("/jwks.json", h.portal.ServeKeys, get)
+	r.Add("/healthz", func(x *web.Exchange) error { return x.JSON(http.StatusOK, web.Object{"status": "ok"}) }, get)
+	r.Add("/readyz", h.ready, get)
+	for path, handle := range h.backend.Routes() {
+		r.Add(path, h.forEmbed(handle), get)
+	}
+	if len(h.Config.EmbedOrigins) > 0 {
+		r.Add("/frame/window", h.signedIn(h.frameWindow), get, post)
+		r.Add("/frame/start", h.frameStart, post)
+		r.Add("/frame/finish", h.frameFinish, post)
+	}
 	return r
 }
 
-// add takes the methods allowed, or none for all. A POST must be same-origin,
-// or come from a client that is not a browser.
-func (m router) add(path string, handle func(*exchange), methods ...string) {
-	name, _, _ := strings.Cut(path[1:], "/")
-	route := m.site.Metrics.Route(cmp.Or(name, "other"))
-	if slices.Contains(methods, get) {
-		methods = append(methods, http.MethodHead)
-	}
-	m.HandleFunc(m.prefix+path, func(w http.ResponseWriter, r *http.Request) {
-		x := w.(*exchange)
-		x.r, x.route = r, route
-		x.ownHeaders()
-		r.Body = http.MaxBytesReader(x.ResponseWriter, r.Body, maxBody)
-		switch {
-		case methods == nil:
-			handle(x)
-		case !slices.Contains(methods, r.Method):
-			x.Header().Set("Allow", strings.Join(methods, ", "))
-			x.fail(wrongMethod)
-		case m.site.sameOrigin.Check(r) != nil:
-			x.fail(crossOrigin)
-		default:
-			handle(x)
+// signedIn is for a route that needs a session.
+func (h *handler) signedIn(next func(*web.Exchange, *auth.Session) error) web.Handler {
+	return func(x *web.Exchange) error {
+		session, err := x.Session(h.sessions)
+		if err != nil {
+			return err
 		}
-	})
+		return next(x, session)
+	}
 }
 
-func (s *site) routes() *http.ServeMux {
-	m := s.newRouter(s.prefix)
-	m.add("/portal", s.portalHome, get)
-	m.add("/portal/{name}", s.portalEmbed, get)
-	m.add("/portal/pages/{name}", s.portalPage, get)
-	m.add("/embed/{name}", s.namedEmbed, get, post)
-	m.add("/link", s.linkedEmbed, get, post)
-	m.add("/embed.js", func(x *exchange) { x.serveAsset("embed.js") }, get)
-	m.add("/login", s.login, get)
-	m.add("/callback", s.callback, get, post)
-	m.add("/logout", s.logout, get, post)
-	m.add("/signed-out", s.signedOut, get)
-	m.add("/backchannel-logout", s.backChannelLogout, post)
-	m.add("/revoke", s.revoke, post)
-	m.add("/me", s.me, get)
-	m.add("/status", s.status, get)
-	m.add("/auth", s.forwardAuth)
-	m.add("/jwks.json", func(x *exchange) {
-		x.Header().Set("Cache-Control", "public, max-age=300")
-		x.json(http.StatusOK, s.assertions.JWKS)
-	}, get)
-	m.add("/healthz", func(x *exchange) { x.json(http.StatusOK, object{"status": "ok"}) }, get)
-	m.add("/readyz", s.ready, get)
-	if s.firstParty != nil {
-		m.add("/handoff", s.firstParty.handOff, get)
+// refuse answers with whatever err means, if it is not nil. Only a missing session leads to sign-in.
+func (h *handler) refuse(x *web.Exchange, err error) {
+	if errors.Is(err, auth.ErrNoSession) {
+		err = h.askToSignIn(x, x.Request.URL.RequestURI())
 	}
-	return m.ServeMux
+	x.Fail(err)
 }
 
 // ready asks only the store. While the provider is down, those who are signed
 // in can still be served.
-func (s *site) ready(x *exchange) {
-	if err := s.Store.Ping(x.r.Context()); err != nil {
-		s.Log.Warn("not ready", "error", err)
-		x.json(http.StatusServiceUnavailable, object{"status": "store_unavailable"})
-		return
+func (h *handler) ready(x *web.Exchange) error {
+	if h.draining.Load() {
+		return x.JSON(http.StatusServiceUnavailable, web.Object{"status": "shutting_down"})
 	}
-	x.json(http.StatusOK, object{"status": "ok"})
-}
-
-func (x *exchange) serveAsset(name string) {
-	if !x.site.pages.ServeAsset(x, x.r, name) {
-		x.fail(notFound)
+	if err := h.store.Ping(x.Request.Context()); err != nil {
+		h.Log.Warn("not ready", "error", err)
+		return x.JSON(http.StatusServiceUnavailable, web.Object{"status": "store_unavailable"})
 	}
+	return x.JSON(http.StatusOK, web.Object{"status": "ok"})
 }

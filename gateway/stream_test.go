@@ -2,21 +2,27 @@ package gateway_test
 
 import (
 	"bufio"
+	"bytes"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"io"
 	"net"
 	"net/http"
 	"runtime"
+	"slices"
 	"strconv"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
+	"golang.org/x/net/http2"
+	"golang.org/x/net/http2/hpack"
 	"golang.org/x/net/websocket"
 
-	"github.com/embedgate/embedgate/internal/rig"
-	. "github.com/embedgate/embedgate/internal/testenv"
+	"github.com/embedgate/embedgate/internal/test/rig"
+	. "github.com/embedgate/embedgate/internal/test/testenv"
 )
 
 const impatient = "{limits: {client_timeout: 700ms}, upstreams: [{url: $UPSTREAM, timeout: 700ms}]}"
@@ -46,6 +52,7 @@ func bothProtocols(t *testing.T, settings string, test func(*testing.T, *rig.Rig
 }
 
 func TestStreamsAreFlushedAtOnceAndOutliveTimeouts(t *testing.T) {
+	NotShort(t)
 	t.Parallel()
 	bothProtocols(t, impatient, func(t *testing.T, r *rig.Rig, c *rig.Client) {
 		for _, header := range [][2]string{{"Content-Type", "text/event-stream"}, {"Content-Length", "8"}} {
@@ -70,6 +77,7 @@ func TestStreamsAreFlushedAtOnceAndOutliveTimeouts(t *testing.T) {
 }
 
 func TestASlowUploadThatKeepsMovingSucceeds(t *testing.T) {
+	NotShort(t)
 	t.Parallel()
 	bothProtocols(t, "{limits: {client_timeout: 2s}, upstreams: [{url: $UPSTREAM}]}", func(t *testing.T, _ *rig.Rig, c *rig.Client) {
 		body, w := io.Pipe()
@@ -105,6 +113,7 @@ type zeros struct{}
 func (zeros) Read(p []byte) (int, error) { return len(p), nil }
 
 func TestAGigabyteEachWayInConstantMemory(t *testing.T) {
+	NotShort(t)
 	const size = 1 << 30
 	r := rig.Start(t, rig.Proxied)
 	r.Upstream(func(w http.ResponseWriter, req *http.Request) {
@@ -165,6 +174,7 @@ func TestStreamsCloseWhenTheSessionOrTheRightEnds(t *testing.T) {
 }
 
 func TestStalledClientsAreDropped(t *testing.T) {
+	NotShort(t)
 	t.Parallel()
 	r := rig.Start(t, impatient, "rules: [{path: /public, public: true}]")
 	gone := make(chan struct{})
@@ -190,5 +200,89 @@ func TestStalledClientsAreDropped(t *testing.T) {
 	case <-gone:
 	case <-time.After(time.Minute):
 		t.Error("a client that reads nothing is still being served")
+	}
+}
+
+func TestTransfersUnderWayEndWithTheRight(t *testing.T) {
+	t.Parallel()
+	bothProtocols(t, "{upstreams: [{url: $UPSTREAM, timeout: 1h}], limits: {client_timeout: 1h}}", func(t *testing.T, r *rig.Rig, c *rig.Client) {
+		r.Reload("rules: [{path: /public, public: true}]")
+		started, ended := make(chan struct{}, 3), make(chan string, 3)
+		r.Upstream(func(w http.ResponseWriter, req *http.Request) {
+			started <- struct{}{}
+			if _, err := io.ReadAll(req.Body); err == nil {
+				w.Header().Set("Content-Length", "2000000")
+				Must(io.WriteString(w, "the start"))
+				w.(http.Flusher).Flush()
+				<-req.Context().Done()
+			}
+			ended <- req.URL.Path
+		})
+		anonymous := *c.Client
+		anonymous.Jar = nil
+		endless, more := io.Pipe()
+		defer func() { _ = more.Close() }()
+		var returned atomic.Int64
+		transfer := func(client *http.Client, request *http.Request) {
+			defer returned.Add(1)
+			if response, err := client.Do(request); err == nil {
+				_, _ = io.Copy(io.Discard, response.Body)
+				_ = response.Body.Close()
+			}
+		}
+		go transfer(c.Client, c.Request("PUT", "/upload", endless))
+		go transfer(c.Client, c.Request("GET", "/download", nil))
+		go transfer(&anonymous, c.Request("GET", "/public/stream", nil))
+		Must(io.WriteString(more, "the start"))
+		for range 3 {
+			<-started
+		}
+		time.Sleep(1200 * time.Millisecond)
+		Equal(t, "transfers ended too early", len(ended), 0)
+
+		Must(r.Server.Gateway.Revoke(t.Context(), rig.Ada))
+		Eventually(t, "hers to end", func() bool { return len(ended) == 2 && returned.Load() == 2 })
+		Lacks(t, <-ended+<-ended, "/public")
+		r.Reload("rules: null")
+		Eventually(t, "the visitor's to end", func() bool { return len(ended) == 1 })
+	})
+}
+
+func TestTrailersNeverArrive(t *testing.T) {
+	t.Parallel()
+	bothProtocols(t, rig.Proxied, func(t *testing.T, r *rig.Rig, c *rig.Client) {
+		r.Upstream(func(w http.ResponseWriter, req *http.Request) {
+			Must(fmt.Fprint(w, string(Must(io.ReadAll(req.Body))), req.Trailer))
+		})
+		request := c.Request("POST", "/", io.MultiReader(strings.NewReader("body ")))
+		request.Trailer = http.Header{"X-Forwarded-Email": {"forged"}, "Cookie": {"forged=1"}}
+		Equal(t, "at the portal", c.Send(request).Want(200).Text, "body map[]")
+	})
+}
+
+// Go's own client would not send this header.
+func TestATrailerWithNoName(t *testing.T) {
+	r, c := overHTTP2(t, rig.Proxied)
+	config := c.Transport.(*http.Transport).TLSClientConfig.Clone()
+	config.NextProtos = []string{"h2"}
+	conn := Must(tls.Dial("tcp", r.Addr, config))
+	defer func() { _ = conn.Close() }()
+	var block bytes.Buffer
+	for field := range slices.Chunk([]string{":method", "POST", ":scheme", "https", ":authority", r.Addr, ":path", "/", "cookie", c.Cookie("/"), "trailer", "a,"}, 2) {
+		Check(t, hpack.NewEncoder(&block).WriteField(hpack.HeaderField{Name: field[0], Value: field[1], Sensitive: true}))
+	}
+	Must(io.WriteString(conn, http2.ClientPreface))
+	framer := http2.NewFramer(conn, conn)
+	framer.ReadMetaHeaders = hpack.NewDecoder(4096, nil)
+	Check(t, errors.Join(framer.WriteSettings(),
+		framer.WriteHeaders(http2.HeadersFrameParam{StreamID: 1, BlockFragment: block.Bytes(), EndHeaders: true}), framer.WriteData(1, true, []byte("x"))))
+	for {
+		switch frame := Must(framer.ReadFrame()).(type) {
+		case *http2.RSTStreamFrame:
+			t.Fatal("the stream was reset")
+		case *http2.MetaHeadersFrame:
+			Equal(t, "status", frame.PseudoValue("status"), "200")
+			return
+		}
 	}
 }

@@ -5,7 +5,7 @@ import (
 	"log"
 	"time"
 
-	"github.com/embedgate/embedgate/internal/testenv"
+	"github.com/embedgate/embedgate/internal/test/testenv"
 	"github.com/embedgate/embedgate/ssotoken"
 )
 

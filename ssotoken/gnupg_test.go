@@ -2,14 +2,28 @@ package ssotoken_test
 
 import (
 	"encoding/json"
+	"regexp"
+	"slices"
+	"strings"
 	"testing"
 	"time"
 
-	. "github.com/embedgate/embedgate/internal/testenv"
+	. "github.com/embedgate/embedgate/internal/test/testenv"
 	"github.com/embedgate/embedgate/ssotoken"
 )
 
 var in2020 = []string{"--faked-system-time", "20200101T120000!"}
+
+var listedPacket = regexp.MustCompile(`(?m)^:(.+?) packet:( algo=\d)?`)
+
+func packetsOf(gpg *GPG, message []byte) string {
+	listing, _ := gpg.Run(message, "--list-packets")
+	var names []string
+	for _, match := range listedPacket.FindAllStringSubmatch(string(listing), -1) {
+		names = append(names, match[1]+match[2])
+	}
+	return strings.Join(names, ", ")
+}
 
 // verify has GnuPG undo both steps, and checks what it finds.
 func verify(t *testing.T, gpg *GPG, token ssotoken.Token, signer string) {
@@ -19,6 +33,8 @@ func verify(t *testing.T, gpg *GPG, token ssotoken.Token, signer string) {
 	Contains(t, string(signed), "-----BEGIN PGP MESSAGE-----")
 	payload, status := gpg.Run(signed, "--decrypt")
 	Contains(t, status, "GOODSIG", " 8 00 "+signer) // SHA-256, a binary signature, the primary key
+	Equal(t, "the outer packets", packetsOf(gpg, []byte(token.Armored())), "pubkey enc, encrypted data, compressed algo=2, literal data")
+	Equal(t, "the inner packets", packetsOf(gpg, signed), "compressed algo=1, onepass_sig, literal data, signature")
 	var claims ssotoken.Claims
 	Check(t, json.Unmarshal(payload, &claims))
 	Equal(t, "claims", claims, token.Claims)
@@ -101,4 +117,21 @@ func TestUnusableKeysFromGnuPG(t *testing.T) {
 		_, err = ssotoken.ParsePublicKey(gpg.Output("--export", id))
 		WantError(t, err, id+" "+want, "hint:")
 	}
+}
+
+func TestOurPacketsAreThoseOfGnuPG(t *testing.T) {
+	gpg := NewGPG(t)
+	gpg.Run(append(slices.Clone(OurKey().Private), GoodDataKey().Private...), "--import")
+	signed, _ := gpg.Run([]byte("{}"), "--armor", "--local-user", OurKey().Fingerprint, "--sign")
+	encrypted, _ := gpg.Run(signed, "--armor", "--recipient", GoodDataKey().Fingerprint, "--encrypt")
+	ours := []byte(Must(defaultMinter(nil).Mint(ada, time.Hour)).Armored())
+	oursSigned, _ := gpg.Run(ours, "--decrypt")
+	Equal(t, "outside", packetsOf(gpg, ours), packetsOf(gpg, encrypted))
+	Equal(t, "inside", packetsOf(gpg, oursSigned), packetsOf(gpg, signed))
+}
+
+func TestGnuPGReadsTokensFromKeygensKeys(t *testing.T) {
+	gpg := NewGPG(t)
+	gpg.Run(append(slices.Clone(OurKey().Public), GoodDataKey().Private...), "--import")
+	verify(t, gpg, Must(defaultMinter(nil).Mint(ada, time.Hour)), OurKey().Fingerprint)
 }

@@ -39,8 +39,8 @@ func readKeys(data []byte) (openpgp.EntityList, error) {
 	if err != nil {
 		return nil, problem.New("the key is damaged or of an unknown kind: %w", err).Fix(exportAgain)
 	}
-	if len(keys) == 0 {
-		return nil, problem.New("the file holds no PGP key").Fix(exportAgain)
+	if len(keys) == 0 { // the library passes over packets that it cannot make out
+		return nil, problem.New("the key is damaged or of an unknown kind").Fix(exportAgain)
 	}
 	return keys, nil
 }

@@ -14,7 +14,7 @@ import (
 	"github.com/ProtonMail/go-crypto/openpgp/packet"
 
 	"github.com/embedgate/embedgate/internal/keygen"
-	. "github.com/embedgate/embedgate/internal/testenv"
+	. "github.com/embedgate/embedgate/internal/test/testenv"
 	"github.com/embedgate/embedgate/ssotoken"
 )
 
@@ -60,7 +60,6 @@ func TestWrongFilesAreNamed(t *testing.T) {
 	for want, file := range map[string]string{
 		"empty":          "\r\n",
 		"cut short":      key[:900],
-		"damaged":        key[:300] + key[365:],
 		"TLS or SSH":     "ssh-ed25519 AAAA",
 		"web page":       "<!DOCTYPE html><p>Sign in",
 		"not a key":      "-----BEGIN PGP MESSAGE-----",
@@ -79,6 +78,15 @@ func TestWrongFilesAreNamed(t *testing.T) {
 		SigningKey: Must(ssotoken.ParseSigningKey(OurKey().Private, nil)), PublicKey: Must(ssotoken.ParsePublicKey(OurKey().Public)),
 	})
 	WantError(t, err, OurKey().Fingerprint, "your own signing key")
+}
+
+// What follows the gap is read as packets, and differs with each key.
+func TestAKeyWithALineMissingIsCalledDamaged(t *testing.T) {
+	lines := strings.SplitAfter(string(OurKey().Private), "\n")
+	for i := 2; i < 14; i++ { // all within the primary key's packet
+		_, err := ssotoken.ParseSigningKey([]byte(strings.Join(slices.Concat(lines[:i], lines[i+1:]), "")), nil)
+		WantError(t, err, "damaged", "hint:")
+	}
 }
 
 func TestExpiry(t *testing.T) {

@@ -1,9 +1,15 @@
 package ssotoken
 
 import (
+	"bytes"
+	"compress/flate"
+	"compress/zlib"
 	"crypto"
 	"crypto/rand"
+	"errors"
 	"io"
+	"slices"
+	"sync"
 	"time"
 
 	"github.com/ProtonMail/go-crypto/openpgp/packet"
@@ -15,7 +21,8 @@ import (
 // This file uses go-crypto's packets directly, because openpgp.Sign and
 // openpgp.Encrypt follow a key's preferences, and those may name algorithms
 // (AEAD, above all) that GoodData does not list. We always send version 4
-// packets, SHA-256, AES-256 and an MDC.
+// packets, SHA-256, AES-256 and an MDC. Both layers are compressed as gpg does
+// it, since readers that follow Bouncy Castle's examples take nothing else.
 
 const messageType = "PGP MESSAGE"
 
@@ -49,13 +56,9 @@ func sign(payload []byte, k *SigningKey, now time.Time) ([]byte, error) {
 		if err := sig.Sign(digest, p.private, packetConfig); err != nil {
 			return err
 		}
-		if err := onePass.Serialize(w); err != nil {
-			return err
-		}
-		if err := writeLiteral(keepOpen{w}, payload); err != nil {
-			return err
-		}
-		return sig.Serialize(w)
+		return writeCompressed(w, packet.CompressionZIP, func(w io.Writer) error {
+			return errors.Join(onePass.Serialize(w), writeLiteral(w, "claims.json", payload), sig.Serialize(w))
+		})
 	})
 	if err != nil {
 		return nil, problem.New("key %s cannot sign: %w", k.Fingerprint(), err).Fix("%s", signing.replace)
@@ -80,7 +83,8 @@ func encrypt(payload []byte, k *PublicKey, now time.Time) ([]byte, error) {
 		if err != nil {
 			return err
 		}
-		return writeLiteral(body, payload)
+		err = writeCompressed(body, packet.CompressionZLIB, func(w io.Writer) error { return writeLiteral(w, "", payload) })
+		return errors.Join(err, body.Close())
 	})
 	if err != nil {
 		return nil, problem.New("key %s cannot encrypt: %w", k.Fingerprint(), err).Fix("%s", encrypting.replace)
@@ -88,18 +92,45 @@ func encrypt(payload []byte, k *PublicKey, now time.Time) ([]byte, error) {
 	return encrypted, nil
 }
 
-// writeLiteral writes one literal data packet and closes w.
-func writeLiteral(w io.WriteCloser, payload []byte) error {
-	literal, err := packet.SerializeLiteral(w, true, "", 0)
-	if err != nil {
-		return err
-	}
-	if _, err := literal.Write(payload); err != nil {
-		return err
-	}
-	return literal.Close()
+// Packet tags, from RFC 4880, section 4.3.
+const (
+	compressedTag = 8
+	literalTag    = 11
+)
+
+// writeLiteral writes payload as a binary file with no date. Bouncy Castle's
+// example verifier saves what was signed under its name, and fails without one.
+func writeLiteral(w io.Writer, name string, payload []byte) error {
+	contents := slices.Concat([]byte{'b', byte(len(name))}, []byte(name), make([]byte, 4), payload)
+	return (&packet.OpaquePacket{Tag: literalTag, Contents: contents}).Serialize(w)
 }
 
-type keepOpen struct{ io.Writer }
+type compressor interface {
+	io.WriteCloser
+	Reset(io.Writer)
+}
 
-func (keepOpen) Close() error { return nil }
+// Compressors are reused, which packet.SerializeCompressed cannot do. Each has a
+// megabyte of tables, and making two would take longer than the signature.
+var compressors = map[packet.CompressionAlgo]*sync.Pool{
+	packet.CompressionZIP: {New: func() any {
+		w, _ := flate.NewWriter(nil, flate.BestSpeed) // it fails only for an unknown level
+		return w
+	}},
+	packet.CompressionZLIB: {New: func() any {
+		w, _ := zlib.NewWriterLevel(nil, zlib.BestSpeed)
+		return w
+	}},
+}
+
+// writeCompressed writes one compressed packet, of what write writes.
+func writeCompressed(w io.Writer, algorithm packet.CompressionAlgo, write func(io.Writer) error) error {
+	contents := bytes.NewBuffer([]byte{byte(algorithm)})
+	c := compressors[algorithm].Get().(compressor)
+	defer compressors[algorithm].Put(c)
+	c.Reset(contents)
+	if err := errors.Join(write(c), c.Close()); err != nil {
+		return err
+	}
+	return (&packet.OpaquePacket{Tag: compressedTag, Contents: contents.Bytes()}).Serialize(w)
+}

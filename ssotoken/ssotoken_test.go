@@ -16,8 +16,8 @@ import (
 	"github.com/ProtonMail/go-crypto/openpgp"
 	"pgregory.net/rapid"
 
-	"github.com/embedgate/embedgate/internal/simulator"
-	. "github.com/embedgate/embedgate/internal/testenv"
+	"github.com/embedgate/embedgate/internal/demo/simulator"
+	. "github.com/embedgate/embedgate/internal/test/testenv"
 	"github.com/embedgate/embedgate/ssotoken"
 )
 

@@ -11,8 +11,6 @@ import (
 	"github.com/embedgate/embedgate/internal/problem"
 )
 
-const maxTarget = 8 << 10
-
 func parseHost(address string) (*url.URL, error) {
 	u, err := origin.ParseSecure(cmp.Or(address, "https://secure.gooddata.com"))
 	if err != nil {
@@ -34,18 +32,16 @@ func ParseTarget(gooddataURL, target string) (string, error) {
 		return "", err
 	}
 	target = strings.TrimSpace(target)
-	if scheme, rest, ok := strings.Cut(target, "://"); ok && !strings.ContainsAny(scheme, "/?#") {
-		end := strings.IndexAny(rest+"/", "/?#")
-		u, err := url.Parse(scheme + "://" + rest[:end])
-		if err != nil || u.User != nil || origin.Of(u) != host.String() {
+	if on, rest := origin.Split(target, ""); on != nil && !strings.HasPrefix(target, "//") {
+		if on.User != nil || origin.Of(on) != host.String() {
 			return "", problem.New("the target is not on %s", host).
 				Fix("use a page on that host, or set GoodData's address to your white-label host")
 		}
-		target = "/" + strings.TrimPrefix(rest[end:], "/")
+		target = rest
 	}
-	path := target[:strings.IndexAny(target+"?", "?#")]
+	path := origin.PathOf(target)
 	switch {
-	case len(target) > maxTarget:
+	case len(target) > origin.MaxTarget:
 		return "", problem.New("the target is longer than 8 KiB").Fix("save the filters in the dashboard instead")
 	case !strings.HasPrefix(path, "/"), strings.HasPrefix(path, "//"), strings.Contains(path, `\`):
 		return "", problem.New("the target is not a page on the GoodData host").

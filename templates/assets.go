@@ -27,9 +27,25 @@ type asset struct {
 	contentType, version string
 	body                 []byte
 	gzipped              func() []byte
+	// byLanguage, if set, has what is served in this one's place.
+	byLanguage map[string]*asset
 }
 
 func (s *Set) addAsset(name string, body []byte) *asset {
+	s.assets[name] = newAsset(name, body)
+	return s.assets[name]
+}
+
+// joinFrameScripts makes one file of all that an embed's page runs, which saves a slow link some round trips.
+func (s *Set) joinFrameScripts() {
+	var joined []byte
+	for _, name := range []string{"page.js", "products.js", "checks.js", "renewal.js", "cookie-session.js", "token-session.js", "notices.js", "frame.js"} {
+		joined = append(joined, s.assets[name].body...)
+	}
+	s.addAsset("frame-all.js", joined)
+}
+
+func newAsset(name string, body []byte) *asset {
 	a := &asset{contentType: contentTypes[filepath.Ext(name)], version: fmt.Sprintf("%.6x", sha256.Sum256(body)), body: body}
 	a.gzipped = sync.OnceValue(func() []byte {
 		var out bytes.Buffer
@@ -38,7 +54,6 @@ func (s *Set) addAsset(name string, body []byte) *asset {
 		_ = w.Close()
 		return out.Bytes()
 	})
-	s.assets[name] = a
 	return a
 }
 
@@ -49,7 +64,8 @@ func (s *Set) addLogo(path string) error {
 	}
 	kind := http.DetectContentType(body)
 	if !strings.HasPrefix(kind, "image/") {
-		if kind = contentTypes[".svg"]; !strings.Contains(textfile.Decode(body), "<svg") {
+		kind = contentTypes[".svg"]
+		if !strings.Contains(textfile.Decode(body), "<svg") {
 			return problem.New("%s is not an image", path).Fix("use a PNG, JPEG, WebP, GIF or SVG file")
 		}
 	}
@@ -76,15 +92,24 @@ func (s *Set) ServeAsset(w http.ResponseWriter, r *http.Request, name string) bo
 	if a == nil {
 		return false
 	}
-	h, body := w.Header(), a.body
-	h.Set("Content-Type", a.contentType)
-	h.Set("Content-Security-Policy", "default-src 'none'; style-src 'unsafe-inline'; sandbox") // for an SVG that is opened as a page
-	h.Set("ETag", `W/"`+a.version+`"`)
+	h := w.Header()
 	h.Set("Vary", "Accept-Encoding")
 	h.Set("Cache-Control", "no-cache")
 	if r.URL.Query().Get("v") == a.version {
 		h.Set("Cache-Control", "public, max-age=31536000, immutable")
+	} else if name == "embed.js" {
+		// Portals name it with no version, and every dashboard would wait for its revalidation.
+		// So a page may run the last release's element once, which has to work with this one's frames.
+		h.Set("Cache-Control", "max-age=300, stale-while-revalidate=604800")
 	}
+	if a.byLanguage != nil {
+		a = a.byLanguage[s.Language(r).Tag]
+		h.Set("Vary", "Accept-Encoding, Accept-Language")
+	}
+	h.Set("Content-Type", a.contentType)
+	h.Set("Content-Security-Policy", "default-src 'none'; style-src 'unsafe-inline'; sandbox") // for an SVG that is opened as a page
+	h.Set("ETag", `W/"`+a.version+`"`)
+	body := a.body
 	if httpheader.AcceptsGzip(r.Header) && strings.HasPrefix(a.contentType, "text/") {
 		h.Set("Content-Encoding", "gzip")
 		body = a.gzipped()

@@ -1,7 +1,7 @@
 // Package templates holds the gateway's pages, styles and scripts.
 //
 // It serves embedgate's own commands: Load takes a type from the module's
-// internal packages. docs/embedding.md describes how a site overrides a page.
+// internal packages. docs/portal.md describes how a site overrides a page.
 package templates
 
 import (
@@ -15,6 +15,7 @@ import (
 	"strings"
 
 	"github.com/embedgate/embedgate/internal/config"
+	"github.com/embedgate/embedgate/internal/message"
 	"github.com/embedgate/embedgate/internal/page"
 	"github.com/embedgate/embedgate/internal/problem"
 	"github.com/embedgate/embedgate/internal/textfile"
@@ -33,6 +34,11 @@ type Set struct {
 	pages  *template.Template
 	assets map[string]*asset
 	base   string
+	// overridden names the templates that the site has replaced.
+	overridden []string
+	messages   *message.Catalog
+	// only is portal.language, or nil.
+	only *message.Language
 }
 
 // Load applies the portal settings, and reports their problems to cfg.
@@ -44,6 +50,8 @@ func Load(cfg *config.Config) *Set {
 		body, _ := builtIn.ReadFile(file)
 		s.addAsset(filepath.Base(file), body)
 	}
+	s.joinFrameScripts()
+	s.loadMessages(cfg)
 	styles := string(s.assets["portal.css"].body) + theme(cfg.Portal.Color)
 	if dir := cfg.Portal.TemplatesDir; dir != "" {
 		styles += s.override(cfg, dir)
@@ -65,8 +73,8 @@ func (s *Set) override(cfg *config.Config, dir string) (styles string) {
 	for _, entry := range entries {
 		name := entry.Name()
 		if !slices.Contains(overridable, name) {
-			if !strings.HasPrefix(name, ".") {
-				cfg.Warn(key, problem.New("%s is not used", name).Fix("the files that can be replaced are %s", strings.Join(overridable, ", ")))
+			if !strings.HasPrefix(name, ".") && !messagesFile.MatchString(name) {
+				cfg.Warn(key, problem.New("%s is not used", name).Fix("the files that can be replaced are messages.LANGUAGE.yaml, %s", strings.Join(overridable, ", ")))
 			}
 			continue
 		}
@@ -79,23 +87,32 @@ func (s *Set) override(cfg *config.Config, dir string) (styles string) {
 			styles = text
 		default:
 			_, err = s.pages.New(name).Parse(text)
+			s.overridden = append(s.overridden, name)
 		}
 		cfg.Report(key, err)
 	}
 	// A mistake in a template must show now, not when someone opens the page.
 	items := []page.Item{{}}
-	signedIn := &page.Data{Person: &page.Person{}, Pages: items, Embeds: items}
+	signedIn := &page.Data{Person: &page.Person{}, Pages: items, Embeds: items, Favourites: items, Recent: items, Sections: []page.Section{{Items: items}}}
 	anonymous := &page.Data{Message: page.Message{Actions: []page.Action{{Post: true}, {}}}}
 	for name, sample := range map[string]*page.Data{"portal.html": signedIn, "view.html": signedIn, "message.html": anonymous} {
 		if _, err := s.Render(name, sample); err != nil {
-			cfg.Report(key, problem.New("%w", err).Fix("docs/embedding.md lists the fields; .Person is nil for someone who is not signed in"))
+			cfg.Report(key, problem.New("%w", err).Fix("docs/portal.md lists the fields; .Person is nil for someone who is not signed in"))
 		}
 	}
 	return styles
 }
 
-// Render returns a whole page, or an error and nothing of it.
+// Overrides reports whether the site has replaced that template.
+func (s *Set) Overrides(name string) bool { return slices.Contains(s.overridden, name) }
+
+// Render returns a whole page, or an error and nothing of it. Data that names no language gets English.
 func (s *Set) Render(name string, data *page.Data) ([]byte, error) {
+	if data.Messages == nil {
+		english := *data
+		english.Lang, english.Messages = "en", s.messages.Languages[0]
+		data = &english
+	}
 	var out bytes.Buffer
 	if err := s.pages.ExecuteTemplate(&out, name, data); err != nil {
 		return nil, err

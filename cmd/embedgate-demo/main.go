@@ -17,7 +17,8 @@ func main() {
 	o := demo.Options{Stdout: os.Stdout, Stderr: os.Stderr}
 	flag.IntVar(&o.Port, "port", 0, "the gateway's port (default 8080, or a free one if that is taken)")
 	flag.BoolVar(&o.FirstParty, "first-party", false, "serve GoodData through the gateway, on a second hostname")
-	if flag.Parse(); flag.NArg() > 0 {
+	flag.BoolVar(&o.Cloud, "cloud", false, "simulate GoodData Cloud, which has no first-party mode")
+	if flag.Parse(); flag.NArg() > 0 || o.Cloud && o.FirstParty {
 		flag.Usage()
 		os.Exit(2)
 	}

@@ -8,9 +8,13 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} is not answering"
       - alert: EmbedgateKeyExpiresSoon
-        expr: embedgate_key_expiry_timestamp_seconds - time() < 30 * 86400
+        expr: embedgate_key_expiry_timestamp_seconds{key!~"acme.*"} - time() < 30 * 86400
         annotations:
-          summary: "The {{ $labels.key }} PGP key expires in {{ $value | humanizeDuration }}"
+          summary: "The {{ $labels.key }} key expires in {{ $value | humanizeDuration }}"
+      - alert: EmbedgateCertificateNotRenewed # lower this for a CA whose certificates last under a month
+        expr: embedgate_key_expiry_timestamp_seconds{key=~"acme.*"} - time() < 7 * 86400
+        annotations:
+          summary: "A certificate from tls.acme expires in {{ $value | humanizeDuration }}"
       - alert: EmbedgateConfigRefused
         expr: embedgate_config_valid == 0
         for: 5m

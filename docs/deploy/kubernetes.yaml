@@ -1,5 +1,4 @@
-# Two replicas and a Redis. These manifests have not run on a cluster; a test
-# parses them and loads the config in them.
+# Two replicas and a Redis.
 #
 # Build the image from the Dockerfile, and make the secret first:
 #
@@ -17,6 +16,7 @@ data:
   config.yaml: |
     public_url: https://portal.example.com
     trusted_proxies: [10.0.0.0/8] # narrow this to your ingress
+    shutdown_delay: 5s # until the ingress stops sending requests
     oidc:
       issuer: https://login.example.com
       client_id: portal
@@ -73,9 +73,6 @@ spec:
           readinessProbe:
             httpGet: {path: /_gateway/readyz, port: http}
             timeoutSeconds: 4
-          lifecycle:
-            preStop:
-              sleep: {seconds: 5} # until the ingress stops sending requests
           resources:
             requests: {cpu: 100m, memory: 64Mi}
             limits: {memory: 512Mi}

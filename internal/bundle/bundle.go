@@ -8,11 +8,16 @@ import (
 	"maps"
 	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/embedgate/embedgate/auth"
+	"github.com/embedgate/embedgate/internal/clientkey"
 	"github.com/embedgate/embedgate/internal/config"
+	"github.com/embedgate/embedgate/internal/gooddata"
+	"github.com/embedgate/embedgate/internal/gooddata/cloud"
 	"github.com/embedgate/embedgate/internal/identity"
 	"github.com/embedgate/embedgate/internal/outbound"
+	"github.com/embedgate/embedgate/internal/problem"
 	"github.com/embedgate/embedgate/ssotoken"
 	"github.com/embedgate/embedgate/templates"
 )
@@ -22,8 +27,13 @@ type Bundle struct {
 	Config     *config.Config
 	SigningKey *ssotoken.SigningKey
 	PublicKey  *ssotoken.PublicKey
-	Resolver   *identity.Resolver
-	Pages      *templates.Set
+	// JWTKey is GoodData Cloud's, which has neither of the two above.
+	JWTKey *cloud.Key
+	// ClientKey is nil for a client with a secret, and Certificate without tls.cert_file or tls.pfx_file.
+	ClientKey   *clientkey.Key
+	Certificate *x509.Certificate
+	Resolver    *identity.Resolver
+	Pages       *templates.Set
 	// Roots is nil for the system's own. UpstreamRoots has an entry for each upstream.
 	Roots         *x509.CertPool
 	UpstreamRoots []*x509.CertPool
@@ -36,7 +46,13 @@ func Load(path string, environ []string) (*Bundle, error) {
 	if err != nil {
 		return b, err
 	}
-	b.loadKeys()
+	switch {
+	case cfg.Failed("gooddata.product"):
+	case cfg.GoodData.IsCloud():
+		b.loadJWTKey()
+	default:
+		b.loadPGPKeys()
+	}
 	b.normaliseTargets()
 	b.Resolver = identity.NewResolver(cfg)
 	b.Pages = templates.Load(cfg)
@@ -44,10 +60,8 @@ func Load(path string, environ []string) (*Bundle, error) {
 	for i, u := range cfg.Upstreams {
 		b.UpstreamRoots = append(b.UpstreamRoots, b.addRoots("upstreams["+strconv.Itoa(i)+"].ca_file", b.Roots, u.CAFile))
 	}
-	if cfg.TLS.CertFile != "" && cfg.TLS.KeyFile != "" {
-		_, err := LoadCertificate(cfg.TLS)
-		cfg.Report("tls.cert_file", err)
-	}
+	b.loadCertificates()
+	b.warnOfReadableKeys()
 	cfg.Report("session.redis_url", auth.CheckStore(cfg.Session))
 	return b, cfg.Problems().Err()
 }
@@ -61,6 +75,19 @@ func (b *Bundle) addRoots(key string, roots *x509.CertPool, path string) *x509.C
 	return roots
 }
 
+// ParseTarget returns a page of the configured product in the form that a login needs.
+func (b *Bundle) ParseTarget(address string) (string, error) {
+	g := b.Config.GoodData
+	if g.IsCloud() {
+		return cloud.ParseTarget(g.URL, address)
+	}
+	target, err := ssotoken.ParseTarget(g.URL, address)
+	if cloud.OnlyCloudHas(target) {
+		return "", problem.New("this is a target of GoodData Cloud, and gooddata.product is platform").Fix("set gooddata.product: cloud (docs/cloud.md)")
+	}
+	return target, err
+}
+
 func (b *Bundle) normaliseTargets() {
 	cfg := b.Config
 	if cfg.Failed("gooddata.url") {
@@ -68,9 +95,19 @@ func (b *Bundle) normaliseTargets() {
 	}
 	for _, name := range slices.Sorted(maps.Keys(cfg.Embeds)) {
 		e := cfg.Embeds[name]
-		target, err := ssotoken.ParseTarget(cfg.GoodData.URL, e.Target)
+		target, err := b.ParseTarget(e.Target)
 		cfg.Report("embeds."+name+".target", err)
+		if !cfg.GoodData.IsCloud() && strings.Contains(target, "#/workspace/") {
+			cfg.Warn("embeds."+name+".target", problem.New("this looks like a target of GoodData Cloud, and gooddata.product is platform").Fix("if it is, set gooddata.product: cloud"))
+		}
 		e.Target = target
+		e.Params = slices.DeleteFunc(e.Params, func(param string) bool {
+			fixed := err == nil && gooddata.Fixes(target, param)
+			if fixed {
+				cfg.Warn("embeds."+name+".params", problem.New("the target fixes %s, so no page can set it", param).Fix("remove it from one of the two"))
+			}
+			return fixed
+		})
 		cfg.Embeds[name] = e
 	}
 }

@@ -11,7 +11,7 @@ import (
 	"github.com/embedgate/embedgate/internal/bundle"
 	"github.com/embedgate/embedgate/internal/keygen"
 	"github.com/embedgate/embedgate/internal/problem"
-	. "github.com/embedgate/embedgate/internal/testenv"
+	. "github.com/embedgate/embedgate/internal/test/testenv"
 )
 
 const (
@@ -65,7 +65,7 @@ func TestFilesReadTheSameHoweverTheyWereSaved(t *testing.T) {
 		b, err := load(t, dir, AsSaved(config)[name], "EMBEDGATE_GOODDATA_SIGNING_KEY_PASSPHRASE_FILE=passphrase")
 		Check(t, err)
 		c := b.Config
-		Equal(t, name, []string{c.Portal.Title, c.OIDC.ClientID, c.OIDC.ClientSecret, c.Session.Secret}, []string{"Café", "007", "s3cret", secret})
+		Equal(t, name, []string{c.Portal.Title.String(), c.OIDC.ClientID, c.OIDC.ClientSecret, c.Session.Secret}, []string{"Café", "007", "s3cret", secret})
 	}
 	Must(load(t, folder(t), minimal+"# caf\xe9\n"))
 }
@@ -77,9 +77,14 @@ func TestEnvironment(t *testing.T) {
 		"EMBEDGATE_PORT=tcp://service", "EMBEDGATE_SESION_STORE=redis")
 	Check(t, err)
 	c := b.Config
-	Equal(t, "settings", []any{c.OIDC.ClientSecret, c.GoodData.Validity, c.Identity.Claim, c.Log.Access, c.Allow.Domains, c.Listen, c.Derived.EmbedOrder, c.Embeds["a"].Title + c.Embeds["a"].Target},
+	Equal(t, "settings", []any{c.OIDC.ClientSecret, c.GoodData.Validity, c.Identity.Claim, c.Log.Access, c.Allow.Domains, c.Listen, c.Derived.EmbedOrder, c.Embeds["a"].Title.String() + c.Embeds["a"].Target},
 		[]any{"from-env", time.Hour, []string{"upn", "email"}, true, []string{"example.com"}, "127.0.0.1:8080", []string{"b", "a"}, "A/a"})
 	Equal(t, "warnings", c.Warnings().Error(), "EMBEDGATE_SESION_STORE: this variable is not a setting\n  hint: did you mean EMBEDGATE_SESSION_STORE?")
+}
+
+func TestADelayMayBeZero(t *testing.T) {
+	Must(load(t, folder(t), minimal+"shutdown_delay: 0s"))
+	Equal(t, "by a variable", Must(load(t, folder(t), minimal+"shutdown_delay: 5s", "EMBEDGATE_SHUTDOWN_DELAY=0s")).Config.ShutdownDelay, 0)
 }
 
 func TestProblems(t *testing.T) {
@@ -107,6 +112,17 @@ func TestProblems(t *testing.T) {
 		{"portal: {logo_file: quoted}", "not an image"},
 		{"portal: {pages: {p: {embeds: [none]}}}", `portal.pages.p.embeds[0]: there is no embed named "none"`},
 		{"---\nlisten: a", "a second YAML document"},
+		{"upstreams: [{url: 'http://a', keep_cookies: ['lang, theme']}]", "upstreams[0].keep_cookies[0]: \"lang, theme\" is not one cookie's name"},
+		{"embeds: {a: {target: /a, params: [tab=1]}}", "embeds.a.params[0]: \"tab=1\" is not one parameter's name"},
+		{"embeds: {a: {target: /a, params: [view]}}", "view is the gateway's own parameter"},
+		{"upstreams: [{url: 'http://a', headers: {X-User: {sub}}}]", "upstreams[0].headers.X-User: this takes a single value"},
+		{"upstreams: [{url: 'http://a', headers: {X-User: '{sub'}}]", "not a template over claims"},
+		{"upstreams: [{url: 'http://a', headers: {X User: '{sub}'}}]", "cannot be a header's name"},
+		{"upstreams: [{url: 'http://a', headers: {X_Forwarded_For: '{sub}'}}]", "a job of its own"},
+		{"upstreams: [{url: 'http://a', headers: {X-User: '{sub}', x_user: '{name}'}}]", "many servers read this as X-User"},
+		{"rules: [{path: /api, bearer: {}}]", "rules[0].bearer.audience: this setting is required"},
+		{"rules: [{path: /api, public: true, bearer: {audience: a}}]", "a public path asks for no token"},
+		{"shutdown_timeout: 0s", "above zero"},
 		{"shutdown_timeout: 15", "give a unit"},
 		{"listen: 8080", "not a host and port"},
 		{"allow:", "allow: this lists nobody"},
@@ -115,6 +131,10 @@ func TestProblems(t *testing.T) {
 		{"trusted_proxies: [lb.example.com]", "not an IP address"},
 		{"tls: {cert_file: quoted}", "tls.key_file: this setting is required"},
 		{"tls: {cert_file: quoted, key_file: quoted}", "takes a PEM chain"},
+		{"tls: {pfx_file: quoted, acme: {email: it@example.com, directory_url: 'https://127.0.0.1:1'}}", "several sources of a certificate"},
+		{"tls: {acme: {directory_url: 'http://ca.example.com'}}", "plain http"},
+		{"redirect_listen: 127.0.0.1:8080", "another listener has this address"},
+		{"identity: {map_columns: {identity: upn}}", "identity.map_file"},
 		{"ca_file: quoted", "holds no certificate"},
 		{"embeds:\n  a:\n    target: https://other.example/x", "config.yaml:7: embeds.a.target: the target is not on http://127.0.0.1:1"},
 		{"embeds: {a b: {target: /x}}", "cannot be part of a URL"},
@@ -197,4 +217,29 @@ func FuzzConfig(f *testing.F) {
 			t.Error("a config with no key was accepted")
 		}
 	})
+}
+
+func TestASecretThatOnlySaysWhereTheSecretIs(t *testing.T) {
+	dir := folder(t)
+	withSecret := func(value string) string {
+		return strings.Replace(minimal, "secret_file: session-secret", "secret: '"+value+"'", 1)
+	}
+	for _, value := range []string{
+		"${EMBEDGATE_PORTAL_SESSION_SECRET}", "prod-${SECRET:-0123456789abcdefghijklmnop}", "$EMBEDGATE_PORTAL_SESSION_SECRET_1", "%SECRET%", "$(SECRET)", "$env:SECRET",
+		"{{ .Values.embedgate.sessionSecret }}", "#{Secret}#", "{env.SECRET}", "<the secret>", "__SECRET__",
+		"/run/secrets/embedgate-portal-session", `C:\ProgramData\embedgate\session-secret.txt`, "./secrets/session", "file:secret", filepath.Join(dir, "session-secret"),
+	} {
+		_, err := load(t, dir, withSecret(value))
+		WantError(t, err, "config.yaml:3: session.secret: this is a", "EMBEDGATE_SESSION_SECRET", "session.secret_file")
+	}
+	for _, value := range []string{"/k3Jx+Qp9/Zr7Lm2Vb5Nc8Rt4Yh6Jd1Fw0aB5sD8eGc=", "$k3Jx_Qp9%Zr7Lm2Vb{5Nc8Rt4Yh6}Jd1Fw0aB5sD8eGc"} {
+		Must(load(t, dir, withSecret(value)))
+	}
+	_, err := load(t, dir, minimal, "EMBEDGATE_SESSION_REDIS_PASSWORD=${PASSWORD}")
+	WantError(t, err, "session.redis_password_file")
+	b := Must(load(t, dir, minimal, "EMBEDGATE_SESSION_OLD_SECRETS=${EMBEDGATE_PORTAL_SESSION_SECRET}"))
+	WantError(t, b.Config.Warnings(), "this is a placeholder")
+	WriteFile(t, dir, "client-secret", "${CLIENT_SECRET}\n")
+	_, err = load(t, dir, minimal)
+	WantError(t, err, "oidc.client_secret_file: this is a placeholder", "EMBEDGATE_OIDC_CLIENT_SECRET")
 }

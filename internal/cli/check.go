@@ -8,7 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/embedgate/embedgate/internal/check"
+	"github.com/embedgate/embedgate/internal/cli/check"
 )
 
 func (a *app) checkCommand() *cobra.Command {
@@ -30,7 +30,7 @@ func (a *app) checkCommand() *cobra.Command {
 		"try the provider, the session store, the upstreams, GoodData and the clocks."
 	cmd.Example = "  embedgate check --config config.yaml --login ada@example.com"
 	cmd.Flags().BoolVar(&o.Offline, "offline", false, "use no network, and do not open the session store")
-	cmd.Flags().StringVar(&o.Login, "login", "", "really log in to GoodData as this `email`, and out again")
+	cmd.Flags().StringVar(&o.Login, "login", "", "really log in to GoodData as this `email` (on Cloud, or user id), and out again")
 	cmd.MarkFlagsMutuallyExclusive("offline", "login")
 	a.offerJSON(cmd)
 	return cmd

@@ -58,7 +58,7 @@ func Main() int {
 	}
 	root.AddCommand(
 		a.initCommand(), a.keygenCommand(), a.checkCommand(), a.explainCommand(), a.serveCommand(),
-		a.mintCommand(), a.provisionCommand(), a.revokeCommand(), a.healthCommand(),
+		a.mintCommand(), a.provisionCommand(), a.sessionsCommand(), a.revokeCommand(), a.healthCommand(),
 		a.command("version", "Print the version", func(context.Context) error {
 			a.printf("embedgate %s (%s %s/%s)\n", version.String(), runtime.Version(), runtime.GOOS, runtime.GOARCH)
 			return nil
@@ -127,6 +127,24 @@ func require(cmd *cobra.Command, flags ...string) {
 	for _, name := range flags {
 		_ = cmd.MarkFlagRequired(name) // fails only for a flag that does not exist
 	}
+}
+
+// isCloud reads a --product flag.
+func isCloud(product string) (bool, error) {
+	if product != "platform" && product != "cloud" {
+		return false, wrongUsage("--product takes platform or cloud, not %q", product)
+	}
+	return product == "cloud", nil
+}
+
+// refuseFlags is for flags that only the GoodData Platform has.
+func refuseFlags(cmd *cobra.Command, names ...string) error {
+	for _, name := range names {
+		if cmd.Flags().Changed(name) {
+			return wrongUsage("--%s is for the GoodData Platform, and this is for GoodData Cloud", name)
+		}
+	}
+	return nil
 }
 
 func (a *app) load() (*bundle.Bundle, error) { return bundle.Load(a.configPath, os.Environ()) }

@@ -15,20 +15,24 @@ import (
 	"github.com/embedgate/embedgate/internal/bundle"
 	"github.com/embedgate/embedgate/internal/config"
 	"github.com/embedgate/embedgate/internal/identity"
+	"github.com/embedgate/embedgate/internal/message"
 	"github.com/embedgate/embedgate/internal/problem"
 	"github.com/embedgate/embedgate/internal/textfile"
 )
 
 type explanation struct {
-	Refused       string    `json:"refused,omitempty"`
-	Identity      string    `json:"identity"`
-	Email         string    `json:"email"`
-	Groups        []string  `json:"groups"`
-	GoodDataEmail string    `json:"gooddata_email"`
-	DecidedBy     string    `json:"decided_by"`
-	Note          string    `json:"note,omitempty"`
-	Embeds        []verdict `json:"embeds"`
-	Paths         []verdict `json:"paths"`
+	Refused       string   `json:"refused,omitempty"`
+	Identity      string   `json:"identity"`
+	Email         string   `json:"email"`
+	Groups        []string `json:"groups"`
+	GoodDataEmail string   `json:"gooddata_email"`
+	DecidedBy     string   `json:"decided_by"`
+	// On GoodData Cloud
+	UserID       string    `json:"gooddata_user_id,omitempty"`
+	UserIDSource string    `json:"gooddata_user_id_source,omitempty"`
+	Note         string    `json:"note,omitempty"`
+	Embeds       []verdict `json:"embeds"`
+	Paths        []verdict `json:"paths"`
 }
 
 type verdict struct {
@@ -97,13 +101,18 @@ func explain(b *bundle.Bundle, claims identity.Claims) explanation {
 	}
 	e.Identity, e.Email, e.Groups = p.Identity, p.Email, append(e.Groups, p.Groups...)
 	e.GoodDataEmail, e.DecidedBy = p.GoodDataEmail, decidedBy
+	if p.Cloud != nil {
+		e.UserID, e.UserIDSource = cmp.Or(p.Cloud.ID, "none"), p.Cloud.Source
+	}
 	if p.GroupsWithheld {
-		e.Note = identity.WithheldGroups
+		e.Note = message.English("note.groups_withheld", nil)
 	}
 	for _, name := range cfg.Derived.EmbedOrder {
 		v := judge(name, cfg.Embeds[name].Allow, p)
 		if v.Allowed && p.GoodDataEmail == "" {
 			v.Allowed, v.Why = false, "no GoodData email"
+		} else if v.Allowed && p.Cloud != nil && p.Cloud.ID == "" {
+			v.Allowed, v.Why = false, "no user id"
 		}
 		e.Embeds = append(e.Embeds, v)
 	}
@@ -135,7 +144,8 @@ func judge(name string, allow config.Allow, p *identity.Person) verdict {
 func (a *app) printExplanation(e explanation) {
 	for _, line := range [][2]string{
 		{"refused", e.Refused}, {"identity", e.Identity}, {"email", e.Email}, {"groups", strings.Join(e.Groups, ", ")},
-		{"GoodData email", cmp.Or(e.GoodDataEmail, "none")}, {"decided by", e.DecidedBy}, {"note", e.Note},
+		{"GoodData email", cmp.Or(e.GoodDataEmail, "none")}, {"decided by", e.DecidedBy},
+		{"user id", e.UserID}, {"id from", e.UserIDSource}, {"note", e.Note},
 	} {
 		if line[1] != "" {
 			a.printf("%-15s %s\n", line[0], printable(line[1]))

@@ -9,18 +9,25 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/embedgate/embedgate/internal/cli/scaffold"
 	"github.com/embedgate/embedgate/internal/config"
 	"github.com/embedgate/embedgate/internal/keygen"
-	"github.com/embedgate/embedgate/internal/scaffold"
 )
 
 func (a *app) keygenCommand() *cobra.Command {
 	var o keygen.Options
-	var out, passphraseFile string
+	var out, passphraseFile, product string
 	var days uint16
-	cmd := a.command("keygen", "Make a PGP key pair that GoodData accepts", func(context.Context) error {
+	var cmd *cobra.Command
+	cmd = a.command("keygen", "Make a key pair that GoodData accepts", func(context.Context) error {
+		forCloud, err := isCloud(product)
+		if forCloud && !cmd.Flags().Changed("out") {
+			out = "jwt.pem"
+		}
 		public := strings.TrimSuffix(out, filepath.Ext(out)) + ".pub"
 		switch {
+		case err != nil:
+			return err
 		case !slices.Contains([]int{2048, 3072, 4096}, o.Bits):
 			return wrongUsage("--bits takes 2048, 3072 or 4096")
 		case days > 36500:
@@ -30,6 +37,12 @@ func (a *app) keygenCommand() *cobra.Command {
 		}
 		if err := scaffold.Absent(out, public); err != nil {
 			return err
+		}
+		if forCloud {
+			if err := refuseFlags(cmd, "name", "email", "days", "passphrase-file"); err != nil {
+				return err
+			}
+			return a.writeJWTKey(out, public, o.Bits)
 		}
 		if passphraseFile != "" {
 			passphrase, err := config.ReadSecretLine(passphraseFile)
@@ -50,8 +63,9 @@ func (a *app) keygenCommand() *cobra.Command {
 			pair.Fingerprint, out, public)
 		return nil
 	})
-	cmd.Example = "  embedgate keygen --out signing-2.asc"
+	cmd.Example = "  embedgate keygen --out signing-2.asc\n  embedgate keygen --product cloud --out jwt-2.pem"
 	f := cmd.Flags()
+	f.StringVar(&product, "product", "platform", "platform for a PGP key, or cloud for an RSA key in PEM (jwt.pem)")
 	f.StringVarP(&out, "out", "o", "signing.asc", "the private key's `file`; the public key goes beside it, as .pub")
 	f.StringVar(&o.Name, "name", "embedgate SSO", "the name in the key's user id")
 	f.StringVar(&o.Email, "email", "", "the email in the key's user id")
@@ -59,4 +73,15 @@ func (a *app) keygenCommand() *cobra.Command {
 	f.Uint16Var(&days, "days", scaffold.KeyDays, "days until the key expires; 0 is never")
 	f.StringVar(&passphraseFile, "passphrase-file", "", "lock the key with the passphrase in this `file`")
 	return cmd
+}
+
+func (a *app) writeJWTKey(out, public string, bits int) error {
+	pair, err := scaffold.NewJWTKey(bits)
+	if err == nil {
+		err = scaffold.Create(scaffold.File{Path: out, Content: pair.Private, Secret: true}, scaffold.File{Path: public, Content: pair.Public})
+	}
+	if err == nil {
+		a.printf("key id       %s\nprivate key  %s (for gooddata.jwt_key_file; it can sign in as anyone)\npublic key   %s (a JWK, for GoodData)\n", pair.Fingerprint, out, public)
+	}
+	return err
 }

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -16,7 +17,10 @@ import (
 	"github.com/embedgate/embedgate/internal/problem"
 )
 
-const adminPasswordVariable = "EMBEDGATE_ADMIN_PASSWORD"
+const (
+	adminPasswordVariable = "EMBEDGATE_ADMIN_PASSWORD"
+	adminTokenVariable    = "EMBEDGATE_ADMIN_TOKEN"
+)
 
 // administration is what the provision commands share.
 type administration struct {
@@ -27,16 +31,16 @@ type administration struct {
 func (a *app) provisionCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use: "provision", Short: "Register the key and the users at GoodData",
-		Long: "Register the key and the users at GoodData, as a domain administrator.\n\n" +
-			"The password comes from " + adminPasswordVariable + " or a prompt. Nothing changes without --apply.",
+		Long: "Register the key and the users at GoodData, as an administrator. Nothing changes without --apply.\n\n" +
+			"The Platform needs --domain and --admin, and a password from " + adminPasswordVariable + " or a prompt.\n" +
+			"Cloud needs an API token, from " + adminTokenVariable + " or a prompt.",
 	}
 	var o administration
 	for _, sub := range []*cobra.Command{a.providerCommand(&o), a.usersCommand(&o)} {
 		f := sub.Flags()
-		f.StringVar(&o.domain, "domain", "", "your GoodData domain's `name`")
-		f.StringVar(&o.admin, "admin", "", "a domain administrator's `login`; the password comes from "+adminPasswordVariable+" or a prompt")
+		f.StringVar(&o.domain, "domain", "", "Platform: your GoodData domain's `name`")
+		f.StringVar(&o.admin, "admin", "", "Platform: a domain administrator's `login`; the password comes from "+adminPasswordVariable+" or a prompt")
 		f.BoolVar(&o.apply, "apply", false, "make the changes; without it, only print the plan")
-		require(sub, "domain", "admin")
 		a.offerJSON(sub)
 		cmd.AddCommand(sub)
 	}
@@ -44,16 +48,33 @@ func (a *app) provisionCommand() *cobra.Command {
 	return cmd
 }
 
-// asAdmin runs work in the administrator's session, and logs out after it.
-func (o *administration) asAdmin(ctx context.Context, b *bundle.Bundle, work func(*gooddata.Session) error) (err error) {
-	password := strings.TrimRight(os.Getenv(adminPasswordVariable), "\r\n")
-	if password == "" && !isTerminal(os.Stdin) {
-		return problem.New("there is no password for %s, and no terminal to ask at", o.admin).Fix("set %s", adminPasswordVariable)
+// check is for the flags that depend on the product, which only the config tells.
+func (o *administration) check(cmd *cobra.Command, b *bundle.Bundle) error {
+	if b.Config.GoodData.IsCloud() {
+		return refuseFlags(cmd, "domain", "admin", "take-over")
 	}
-	if password == "" {
-		if password, err = ask(ctx, "GoodData password of "+o.admin, true); err != nil {
-			return err
-		}
+	if o.domain == "" || o.admin == "" {
+		return wrongUsage("the GoodData Platform needs --domain and --admin")
+	}
+	return nil
+}
+
+// secret reads an administrator's credential from a variable, or asks for it.
+func secret(ctx context.Context, variable, what string) (string, error) {
+	if value := strings.TrimRight(os.Getenv(variable), "\r\n"); value != "" {
+		return value, nil
+	}
+	if !isTerminal(os.Stdin) {
+		return "", problem.New("there is no %s, and no terminal to ask at", what).Fix("set %s", variable)
+	}
+	return ask(ctx, "GoodData "+what, true)
+}
+
+// asAdmin runs work in the administrator's session, and logs out after it.
+func (o *administration) asAdmin(ctx context.Context, b *bundle.Bundle, work func(*gooddata.Session) error) error {
+	password, err := secret(ctx, adminPasswordVariable, "password of "+o.admin)
+	if err != nil {
+		return err
 	}
 	session, err := gooddata.New(b.Config.GoodData.URL, b.Roots, gooddata.Batch).LoginPassword(ctx, o.admin, password)
 	if errors.Is(err, gooddata.ErrRefused) {
@@ -79,10 +100,14 @@ type providerReport struct {
 }
 
 func (a *app) providerCommand(o *administration) *cobra.Command {
-	cmd := a.configured("provider", "Register the signing key's public half under gooddata.sso_provider", func(ctx context.Context) error {
+	var cmd *cobra.Command
+	cmd = a.configured("provider", "Register the key's public half; on Cloud, also let the portal frame dashboards", func(ctx context.Context) error {
 		b, err := a.load()
-		if err != nil {
+		if err = cmp.Or(o.check(cmd, b), err); err != nil {
 			return err
+		}
+		if b.Config.GoodData.IsCloud() {
+			return a.setUpCloud(ctx, b, o.apply)
 		}
 		publicKey, err := b.SigningKey.Public()
 		if err != nil {

@@ -2,68 +2,99 @@ package cli
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"maps"
 	"os"
 	"strings"
 
 	"github.com/spf13/cobra"
 
+	"github.com/embedgate/embedgate/internal/cli/provision"
+	"github.com/embedgate/embedgate/internal/config"
 	"github.com/embedgate/embedgate/internal/gooddata"
 	"github.com/embedgate/embedgate/internal/problem"
-	"github.com/embedgate/embedgate/internal/provision"
+	"github.com/embedgate/embedgate/internal/table"
 )
 
 func (a *app) usersCommand(o *administration) *cobra.Command {
-	var file string
+	var file provision.File
 	var takeOver bool
-	cmd := a.configured("users", "Create users, set their SSO provider and add them to workspaces", func(ctx context.Context) error {
+	var cmd *cobra.Command
+	cmd = a.configured("users", "Create users, set their SSO provider and add them to workspaces", func(ctx context.Context) error {
 		b, configErr := a.load()
-		rows, fileErr := provision.ReadFile(file)
+		if err := o.check(cmd, b); err != nil {
+			return err
+		}
+		rows, fileErr := readPeople(file, b.Config)
 		if problems := append(problem.All(configErr), problem.All(fileErr)...); len(problems) > 0 {
 			return problems
 		}
+		if b.Config.GoodData.IsCloud() {
+			api, err := cloudAdmin(ctx, b)
+			if err != nil {
+				return err
+			}
+			return a.runJob(ctx, &provision.CloudJob{API: api, IDOf: b.Resolver.CloudID}, rows, o.apply)
+		}
 		return o.asAdmin(ctx, b, func(session *gooddata.Session) error {
-			job := &provision.Job{Session: session, Domain: o.domain, Provider: b.Config.GoodData.SSOProvider, TakeOver: takeOver}
-			return a.runJob(ctx, job, rows, o.apply)
+			return a.runJob(ctx, &provision.PlatformJob{Session: session, Domain: o.domain, Provider: b.Config.GoodData.SSOProvider, TakeOver: takeOver}, rows, o.apply)
 		})
 	})
-	cmd.Long = "Create missing users as SSO-only, set the SSO provider of those who have none, and add them to\n" +
+	cmd.Long = "Create missing users as SSO-only, set up for SSO those who are not, and add them to\n" +
 		"workspaces. Nobody is deleted. A second run does only what is left.\n\n" +
-		"The CSV file has the columns gooddata_email, first_name and last_name, and may have workspace and role."
+		"The CSV file has the columns gooddata_email, first_name and last_name, and may have workspace and role.\n" +
+		"On Cloud a role is VIEW, ANALYZE, EXPORT or MANAGE, no right is taken away, and it may have gooddata_user_id."
 	cmd.Example = "  embedgate provision users --domain acme --admin admin@example.com --file users.csv --apply"
-	cmd.Flags().StringVar(&file, "file", "", "the CSV `file`")
+	cmd.Flags().StringVar(&file.Path, "file", "", "the CSV `file`")
+	cmd.Flags().StringToStringVar(&file.Columns, "map-columns", nil, "a directory export's own `names`, as gooddata_email=mail,last_name=sn; unusable rows are then skipped")
 	cmd.Flags().BoolVar(&takeOver, "take-over", false, "also move users who belong to another SSO provider, which ends their logins through it")
 	require(cmd, "file")
 	return cmd
 }
 
-func (a *app) runJob(ctx context.Context, job *provision.Job, rows []provision.Row, apply bool) error {
+// readPeople takes the export that the map comes from as it is, by identity.map_columns.
+func readPeople(file provision.File, cfg *config.Config) ([]provision.Row, error) {
+	file.ForCloud = cfg.GoodData.IsCloud()
+	rows, warnings, err := file.Read()
+	if errors.Is(err, table.ErrNoHeader) && file.Columns == nil && cfg.Identity.MapColumns["gooddata_email"] != "" {
+		file.Columns = maps.Clone(cfg.Identity.MapColumns)
+		maps.DeleteFunc(file.Columns, func(name, _ string) bool { return name == "identity" || name == "gooddata_user_id" && !file.ForCloud })
+		rows, warnings, err = file.Read()
+	}
+	for _, w := range warnings {
+		fmt.Fprintf(os.Stderr, "embedgate: warning: %s\n", printable(w.Error()))
+	}
+	return rows, err
+}
+
+func (a *app) runJob(ctx context.Context, job provision.Job, rows []provision.Row, apply bool) error {
 	// show keeps one line of progress on a terminal.
 	show := func(string, ...any) {}
 	if isTerminal(os.Stderr) {
 		show = func(format string, args ...any) { fmt.Fprintf(os.Stderr, "\r%-40s\r", fmt.Sprintf(format, args...)) }
 	}
 	show("reading GoodData's users")
-	err := job.Plan(ctx, rows)
+	results, err := job.Plan(ctx, rows)
 	planned := err == nil
 	if planned && apply {
-		err = job.Apply(ctx, func(done, total int) { show("%d of %d rows", done, total) })
+		err = provision.Apply(ctx, job, results, func(done, total int) { show("%d of %d rows", done, total) })
 	}
 	show("")
 	if ctx.Err() != nil {
 		err = problem.New("interrupted").Fix("run the same command again: it does only what is left")
 	}
-	if planned && a.printUsers(job.Results, apply) && err == nil {
+	if planned && a.printUsers(results, apply, job.Reminder()) && err == nil {
 		return errReported
 	}
 	return err
 }
 
 // printUsers reports whether any row failed.
-func (a *app) printUsers(results []*provision.Result, applied bool) (failed bool) {
+func (a *app) printUsers(results []*provision.Result, applied bool, reminder string) (failed bool) {
 	counts := map[string]int{"rows": len(results)}
 	for _, name := range []string{
-		provision.Create, provision.SetProvider, provision.AddToWorkspace, provision.ChangeRole,
+		provision.Create, provision.SetProvider, provision.AllowSSO, provision.AddToWorkspace, provision.ChangeRole,
 		provision.Done, provision.Unchanged, provision.OtherProvider, provision.Failed, provision.Pending,
 	} {
 		counts[name] = 0
@@ -92,12 +123,19 @@ func (a *app) printUsers(results []*provision.Result, applied bool) (failed bool
 	if applied {
 		heading = "done"
 	}
-	a.printf("\n%s: create %d, set provider %d, add to workspace %d, change role %d\n", heading,
+	a.printf("\n%s: create %d, set provider %d, add to workspace %d, change role %d", heading,
 		counts[provision.Create], counts[provision.SetProvider], counts[provision.AddToWorkspace], counts[provision.ChangeRole])
+	if counts[provision.AllowSSO] > 0 {
+		a.printf(", allow SSO %d", counts[provision.AllowSSO])
+	}
+	a.printf("\n")
 	a.printf("%s: %d done, %d to do, %d unchanged, %d with another provider, %d failed\n", count(len(results), "row"),
 		counts[provision.Done], counts[provision.Pending], counts[provision.Unchanged], counts[provision.OtherProvider], counts[provision.Failed])
 	for _, note := range notes {
 		a.printf("%s\n", note)
+	}
+	if reminder != "" && counts[provision.AddToWorkspace] > 0 {
+		a.printf("%s\n", reminder)
 	}
 	if !applied {
 		a.printf("This was a dry run. Add --apply to make these changes.\n")
@@ -108,6 +146,7 @@ func (a *app) printUsers(results []*provision.Result, applied bool) (failed bool
 func describe(r *provision.Result) string {
 	return strings.NewReplacer(
 		provision.SetProvider, "set the SSO provider",
+		provision.AllowSSO, "add SSO to the authentication modes",
 		provision.AddToWorkspace, "add to "+r.Workspace+" as "+r.Role,
 		provision.ChangeRole, "change the role in "+r.Workspace+" to "+r.Role,
 	).Replace(strings.Join(r.Steps, ", "))

@@ -2,34 +2,47 @@ package cli_test
 
 import (
 	"errors"
+	"fmt"
 	"net/http"
 	"os"
 	"os/exec"
+	"path/filepath"
 	"strconv"
+	"strings"
 	"testing"
 	"time"
 
 	"github.com/rogpeppe/go-internal/testscript"
 
 	"github.com/embedgate/embedgate/internal/cli"
+	"github.com/embedgate/embedgate/internal/demo/localidp"
+	"github.com/embedgate/embedgate/internal/demo/simulator"
 	"github.com/embedgate/embedgate/internal/keygen"
-	"github.com/embedgate/embedgate/internal/localidp"
-	"github.com/embedgate/embedgate/internal/rig"
-	"github.com/embedgate/embedgate/internal/simulator"
-	. "github.com/embedgate/embedgate/internal/testenv"
+	"github.com/embedgate/embedgate/internal/test/rig"
+	. "github.com/embedgate/embedgate/internal/test/testenv"
 )
 
 func TestMain(m *testing.M) {
 	testscript.Main(m, map[string]func(){"embedgate": func() { os.Exit(cli.Main()) }})
 }
 
-// Each script has a working config in $CONFIG, with its stand-ins running.
+// Each script has a working config in $CONFIG, with its stand-ins running. For those named cloud, that is for GoodData Cloud.
 func TestScripts(t *testing.T) {
 	expired := Must(keygen.New(keygen.Options{Name: "old", Bits: 2048, Created: time.Date(2020, 5, 19, 12, 0, 0, 0, time.UTC), Lifetime: 24 * time.Hour}))
 	testscript.Run(t, testscript.Params{
 		Dir: "testdata", RequireExplicitExec: true,
 		Setup: func(env *testscript.Env) error {
-			r := rig.Prepare(env.T().(testing.TB), rig.Options{}, rig.Proxied, "rules: [{path: /public, public: true}, {path: /hr, allow: {groups: [hr]}}]")
+			product := ""
+			if strings.HasPrefix(filepath.Base(env.WorkDir), "script-cloud") {
+				product = rig.Cloud
+			}
+			r := rig.Prepare(env.T().(testing.TB), rig.Options{}, product, rig.Proxied, "rules: [{path: /public, public: true}, {path: /hr, allow: {groups: [hr]}}]")
+			if c := r.Sim.Cloud; c != nil {
+				c.AddWorkspace("W")
+				c.SetFrameAncestors("https://wiki.example.com")
+				c.AddUser(simulator.CloudUser{ID: "admin", APIToken: "s3same", Manager: true})
+				c.AddUser(simulator.CloudUser{ID: "legacy-7", Email: "Old@example.com", APIToken: "plain"})
+			}
 			r.Write("expired.pub", string(expired.Public))
 			r.Sim.AddWorkspace("W", "refused@example.com")
 			r.Sim.AddWorkspace("X")
@@ -45,6 +58,7 @@ func TestScripts(t *testing.T) {
 			}
 			env.Setenv("CONFIG", r.ConfigPath)
 			env.Setenv("DIR", r.Dir)
+			env.Setenv("TAKEN", strings.TrimPrefix(r.SimServer.URL, "http://"))
 			env.Setenv("NOBODY", "http://"+FreeAddr())
 			env.Setenv("EMBEDGATE_GOODDATA_URL", r.SimServer.URL)
 			env.Setenv("GORACE", "atexit_sleep_ms=0")
@@ -53,6 +67,9 @@ func TestScripts(t *testing.T) {
 		},
 		Cmds: map[string]func(*testscript.TestScript, bool, []string){
 			"exits": exits, "mode": mode, "gpg-import": gpgImport, "skew": skew,
+			"frame-ancestors": func(ts *testscript.TestScript, _ bool, _ []string) {
+				Must(fmt.Fprintln(ts.Stdout(), rigOf(ts).Sim.Cloud.FrameAncestors()))
+			},
 			"sign-in": func(ts *testscript.TestScript, _ bool, args []string) {
 				r := rigOf(ts)
 				Eventually(r.T, "the gateway", func() bool { return Listening(r.Addr) })

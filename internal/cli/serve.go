@@ -5,24 +5,25 @@ import (
 	"errors"
 	"os"
 	"os/signal"
+	"runtime/debug"
 	"syscall"
 
 	"github.com/spf13/cobra"
 
 	"github.com/embedgate/embedgate/internal/config"
 	"github.com/embedgate/embedgate/internal/control"
-	"github.com/embedgate/embedgate/internal/footprint"
 	"github.com/embedgate/embedgate/internal/server"
 )
 
 func (a *app) serveCommand() *cobra.Command {
 	cmd := a.configured("serve", "Run the gateway", func(ctx context.Context) error {
-		if err := os.Unsetenv(adminPasswordVariable); err != nil { // it is provision's alone
+		if err := errors.Join(os.Unsetenv(adminPasswordVariable), os.Unsetenv(adminTokenVariable)); err != nil { // they are provision's alone
 			return err
 		}
+		tuneCollector()
 		hangup := make(chan os.Signal, 1)
 		signal.Notify(hangup, syscall.SIGHUP)
-		s, err := server.Open(server.Options{ConfigPath: a.configPath, Environ: os.Environ(), Stderr: os.Stderr, Hangup: hangup, Ready: footprint.Settle})
+		s, err := server.Open(server.Options{ConfigPath: a.configPath, Environ: os.Environ(), Stderr: os.Stderr, Hangup: hangup})
 		if err != nil {
 			return err
 		}
@@ -31,6 +32,17 @@ func (a *app) serveCommand() *cobra.Command {
 	cmd.Long = "Run the gateway until SIGTERM or Ctrl-C.\n\n" +
 		"It reloads on SIGHUP, and when the config or a file that it names changes."
 	return cmd
+}
+
+var ballast []byte //nolint:unused // it only has to be reachable
+
+// tuneCollector lets the heap grow by 70%, since doubling wastes much with many sessions.
+// The ballast keeps a small heap from being collected 30 times a second, which costs 7% of the CPU.
+func tuneCollector() {
+	if os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(70)
+		ballast = make([]byte, 5<<20)
+	}
 }
 
 func (a *app) healthCommand() *cobra.Command {

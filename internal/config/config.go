@@ -6,8 +6,10 @@
 package config
 
 import (
+	"maps"
 	"net/netip"
 	"net/url"
+	"slices"
 	"strings"
 	"time"
 
@@ -18,6 +20,8 @@ import (
 type Config struct {
 	// The address to listen on.
 	Listen string `yaml:"listen"`
+	// An address for plain HTTP, such as ":80", which is sent on to public_url. It also answers ACME's HTTP challenge.
+	RedirectListen string `yaml:"redirect_listen"`
 	// The address that people use, with a base path if there is one.
 	PublicURL string `yaml:"public_url"`
 	// Serve HTTPS and HTTP/2. Leave it out behind a load balancer that does.
@@ -28,6 +32,8 @@ type Config struct {
 	CAFile string `yaml:"ca_file"`
 	// How long running requests get to finish at shutdown.
 	ShutdownTimeout time.Duration `yaml:"shutdown_timeout"`
+	// How long readyz fails before the listener closes, so that a balancer stops sending first. Absent: no delay.
+	ShutdownDelay time.Duration `yaml:"shutdown_delay" zero:"true"`
 	// Who may sign in at all. Absent: anyone whom the provider signs in.
 	Allow Allow `yaml:"allow" envPrefix:"allow_"`
 	// The company's OpenID Connect provider.
@@ -36,10 +42,12 @@ type Config struct {
 	Session Session `yaml:"session" envPrefix:"session_"`
 	// How a person's claims become a GoodData email.
 	Identity Identity `yaml:"identity" envPrefix:"identity_"`
-	// GoodData's address, the PGP keys, and the length of a GoodData session.
+	// GoodData's product and address, the keys, and the length of a GoodData session.
 	GoodData GoodData `yaml:"gooddata" envPrefix:"gooddata_"`
 	// Dashboards, by the name that pages use.
 	Embeds map[string]Embed `yaml:"embeds"`
+	// Other origins whose pages may hold embeds: exact ones, or https://*.example.com for your own domain.
+	EmbedOrigins []string `yaml:"embed_origins"`
 	// The look of the built-in portal and of error pages.
 	Portal Portal `yaml:"portal" envPrefix:"portal_"`
 	// The sites behind the gateway. The longest path wins.
@@ -76,7 +84,34 @@ type TLS struct {
 	CertFile string `yaml:"cert_file"`
 	// The certificate's PEM private key.
 	KeyFile string `yaml:"key_file"`
+	// A .pfx or .p12 file with the certificate and its key, in place of those two. It is read again when it changes.
+	PFXFile string `yaml:"pfx_file"`
+	// A file that holds the password of pfx_file, if it has one.
+	PFXPasswordFile string `yaml:"pfx_password_file"`
+	// Get and renew certificates from a CA, in place of files.
+	ACME ACME `yaml:"acme" envPrefix:"acme_"`
+	// Tell browsers to use only https at this hostname for so long, such as 8760h. It works behind a balancer too. Absent: off.
+	HSTS time.Duration `yaml:"hsts" zero:"true"`
 }
+
+// ACME describes the account at a CA. Setting it accepts that CA's terms of service.
+type ACME struct {
+	// Whom the CA may write to.
+	Email string `yaml:"email"`
+	// The CA's directory. Absent: Let's Encrypt's.
+	DirectoryURL string `yaml:"directory_url"`
+}
+
+// UsesACME reports whether certificates come from a CA.
+func (t TLS) UsesACME() bool { return t.ACME != ACME{} }
+
+// Files lists those that the certificate is read from.
+func (t TLS) Files() []string {
+	return slices.DeleteFunc([]string{t.CertFile, t.KeyFile, t.PFXFile, t.PFXPasswordFile}, func(path string) bool { return path == "" })
+}
+
+// IsOn reports whether the gateway itself serves HTTPS.
+func (t TLS) IsOn() bool { return t.UsesACME() || len(t.Files()) > 0 }
 
 // Allow admits a person who matches any one entry.
 type Allow struct {
@@ -101,6 +136,10 @@ type OIDC struct {
 	ClientSecret string `yaml:"client_secret"`
 	// A file that holds client_secret.
 	ClientSecretFile string `yaml:"client_secret_file"`
+	// An RSA or EC private key, with which the client signs in (private_key_jwt) in place of a secret.
+	ClientKeyFile string `yaml:"client_key_file"`
+	// That key's certificate, by whose thumbprint Entra ID and ADFS find it.
+	ClientCertificateFile string `yaml:"client_certificate_file"`
 	// The scopes to ask for. Most providers give a refresh token only for offline_access.
 	Scopes []string `yaml:"scopes"`
 	// Extra parameters for the authorization request.
@@ -153,14 +192,18 @@ type Session struct {
 type Identity struct {
 	// The claim that names a person, or several to try in order. Choose one that users cannot edit.
 	Claim []string `yaml:"claim"`
+	// Admit an address that the provider calls unverified. Only for a directory whose addresses people cannot set themselves.
+	AcceptUnverifiedEmail bool `yaml:"accept_unverified_email"`
 	// The claim that lists groups. A dotted path reaches a nested claim.
 	GroupsClaim string `yaml:"groups_claim"`
 	// Whether GoodData emails are lower-cased, as GoodData does when it creates a user.
 	Lowercase bool `yaml:"lowercase"`
 	// GoodData emails by identity. The value none means no GoodData account.
 	Map map[string]string `yaml:"map"`
-	// A CSV file with the columns identity and gooddata_email.
+	// A CSV file with the columns identity and gooddata_email, and for Cloud perhaps gooddata_user_id.
 	MapFile string `yaml:"map_file"`
+	// Which columns of a directory's export stand for identity, gooddata_email and gooddata_user_id. Unusable rows are then only a warning.
+	MapColumns map[string]string `yaml:"map_columns"`
 	// Tried in order for people who are not in the map.
 	Rules []MapRule `yaml:"rules"`
 	// Only people in the map get a GoodData email.
@@ -183,7 +226,9 @@ type MapRule struct {
 
 // GoodData configures single sign-on.
 type GoodData struct {
-	// GoodData's address, or your white-label host.
+	// Which of GoodData's products you have. Cloud takes none of the PGP settings, and no first_party_url.
+	Product string `yaml:"product" enum:"platform,cloud"`
+	// GoodData's address, or your white-label host. Cloud has no default.
 	URL string `yaml:"url"`
 	// The name under which GoodData holds your public key.
 	SSOProvider string `yaml:"sso_provider"`
@@ -199,22 +244,35 @@ type GoodData struct {
 	PublicKeyFile string `yaml:"public_key_file"`
 	// GoodData has retired get. Use it only with a host that still takes it.
 	LoginMethod string `yaml:"login_method" enum:"post,get"`
-	// The length of a GoodData session, from 10m to 36h. In direct mode it can outlast a logout by this much.
+	// The length of a GoodData session, from 10m (on Cloud, less) to 36h. In direct mode it can outlast a logout by this much.
 	Validity time.Duration `yaml:"validity"`
 	// How long before its end a GoodData session is replaced. A background tab may wake only once a minute.
 	RenewBefore time.Duration `yaml:"renew_before"`
 	// A second hostname on the portal's site, on which the gateway serves GoodData. It turns first-party mode on.
 	FirstPartyURL string `yaml:"first_party_url"`
+	// Cloud: your RSA private key in PEM, PKCS #1 or #8. It can sign in as any of your users.
+	JWTKeyFile string `yaml:"jwt_key_file"`
+	// Cloud: a person's user id, as text with claims in braces. The map's gooddata_user_id comes first. Absent: from the GoodData email.
+	UserID string `yaml:"user_id"`
+	// Cloud: GoodData's group ids by the provider's groups, for users that it creates at their first login. Absent: no group is sent.
+	UserGroups map[string]string `yaml:"user_groups"`
 }
+
+// IsCloud reports whether the product is GoodData Cloud.
+func (g GoodData) IsCloud() bool { return g.Product == "cloud" }
 
 // Embed is one dashboard.
 type Embed struct {
 	// Shown in the portal and read by screen readers. Absent: the embed's name.
-	Title string `yaml:"title"`
+	Title Text `yaml:"title"`
 	// A line under the title in the portal.
-	Description string `yaml:"description"`
+	Description Text `yaml:"description"`
+	// The heading that it is listed under in the portal.
+	Section Text `yaml:"section"`
 	// The dashboard's full GoodData URL, or its path.
 	Target string `yaml:"target"`
+	// The URL filters and options that a page may set, such as label.city or tab.
+	Params []string `yaml:"params"`
 	// Who is handed this embed. Absent: anyone signed in.
 	Allow Allow `yaml:"allow"`
 }
@@ -222,14 +280,16 @@ type Embed struct {
 // Portal configures the built-in pages.
 type Portal struct {
 	// The name in the header.
-	Title string `yaml:"title"`
+	Title Text `yaml:"title"`
 	// A PNG, JPEG, WebP, GIF or SVG image for the header.
 	LogoFile string `yaml:"logo_file"`
 	// The accent colour, such as "#2456c4". It needs quotes.
 	Color string `yaml:"color"`
-	// Whom error pages tell people to ask.
-	Contact string `yaml:"contact"`
-	// A folder whose files replace built-in templates of the same name.
+	// Whom error pages tell people to ask. A web or email address in it becomes a link.
+	Contact Text `yaml:"contact"`
+	// One language for everyone, such as de. Absent: each browser's own.
+	Language string `yaml:"language"`
+	// A folder whose files replace built-in templates and messages.
 	TemplatesDir string `yaml:"templates_dir"`
 	// Pages that show several embeds, by name.
 	Pages map[string]Page `yaml:"pages"`
@@ -238,9 +298,9 @@ type Portal struct {
 // Page shows several embeds.
 type Page struct {
 	// Absent: the page's name.
-	Title string `yaml:"title"`
+	Title Text `yaml:"title"`
 	// A line under the title in the portal.
-	Description string `yaml:"description"`
+	Description Text `yaml:"description"`
 	// The embeds' names. Each person sees those that they are allowed.
 	Embeds []string `yaml:"embeds"`
 }
@@ -265,6 +325,10 @@ type Upstream struct {
 	CAFile string `yaml:"ca_file"`
 	// The aud claim of its assertion. Absent: url.
 	Audience string `yaml:"audience"`
+	// Names of its cookies that stay when another person signs in at a browser, such as a language. Never a login's.
+	KeepCookies []string `yaml:"keep_cookies"`
+	// More headers that say who is asking, as text with claims in braces. One whose claim is missing is not sent.
+	Headers map[string]string `yaml:"headers"`
 }
 
 // Rule guards a path and all below it.
@@ -275,6 +339,16 @@ type Rule struct {
 	Public bool `yaml:"public"`
 	// Who may open it. Absent: anyone signed in.
 	Allow Allow `yaml:"allow"`
+	// Pass browsers' CORS preflights on, with no identity, so that pages on other origins can call it.
+	Preflight bool `yaml:"preflight"`
+	// Also admit a request that has a JWT from the provider in place of a session.
+	Bearer Bearer `yaml:"bearer"`
+}
+
+// Bearer says which of the provider's tokens a rule takes.
+type Bearer struct {
+	// What the token's aud claim must hold: the API's own id at the provider.
+	Audience string `yaml:"audience"`
 }
 
 // Log configures logging.
@@ -305,6 +379,8 @@ type Limits struct {
 	Connections int `yaml:"connections"`
 	// How long a client may stall while it sends a body or reads a reply.
 	ClientTimeout time.Duration `yaml:"client_timeout"`
+	// How long an unused client connection stays open. Keep it above a balancer's own, so that the balancer closes first.
+	IdleConnection time.Duration `yaml:"idle_connection"`
 }
 
 // Defaults returns the configuration of an empty file.
@@ -320,13 +396,24 @@ func Defaults() *Config {
 		},
 		Identity: Identity{Claim: []string{"email"}, GroupsClaim: "groups", Lowercase: true},
 		GoodData: GoodData{
-			URL: "https://secure.gooddata.com", LoginMethod: "post",
+			Product: "platform", URL: "https://secure.gooddata.com", LoginMethod: "post",
 			Validity: 15 * time.Minute, RenewBefore: 3 * time.Minute,
 		},
-		Portal: Portal{Title: "Analytics", Color: "#2456c4", Contact: "IT"},
+		Portal: Portal{Title: Text{"": "Analytics"}, Color: "#2456c4", Contact: Text{"": DefaultContact}},
 		Log:    Log{Level: "info", Format: "text"},
-		Limits: Limits{LoginsPerMinute: 3000, MintsPerMinute: 240, Connections: 20000, ClientTimeout: time.Minute},
+		Limits: Limits{LoginsPerMinute: 3000, MintsPerMinute: 240, Connections: 20000, ClientTimeout: time.Minute, IdleConnection: 2 * time.Minute},
 	}
+}
+
+// Hostnames lists those that the gateway is reached at: the portal's, and perhaps first-party mode's.
+func (c *Config) Hostnames() []string {
+	var names []string
+	for _, address := range []string{c.Derived.Origin, c.GoodData.FirstPartyURL} {
+		if u, err := url.Parse(address); err == nil && u.Hostname() != "" {
+			names = append(names, u.Hostname())
+		}
+	}
+	return names
 }
 
 // GroupsInUse lists the groups that any setting names, in no order.
@@ -343,7 +430,7 @@ func (c *Config) GroupsInUse() []string {
 			groups = append(groups, r.Group)
 		}
 	}
-	return groups
+	return slices.AppendSeq(groups, maps.Keys(c.GoodData.UserGroups))
 }
 
 // GoodDataEmail applies identity.lowercase. Only ASCII is folded, so that what

@@ -55,6 +55,8 @@ func (w *walker) decode(key string, n *yaml.Node, v reflect.Value, tag reflect.S
 		if line := w.c.source.lines[key]; line > 0 && line <= len(w.text) && commentAsValue.MatchString(w.text[line-1]) {
 			w.c.Report(key, problem.New("the value starts with #, which begins a comment").Fix("put it in quotes"))
 		}
+	case v.Type() == reflect.TypeFor[Text]():
+		w.decodeText(key, n, v)
 	case v.Kind() == reflect.Struct:
 		w.decodeStruct(key, n, v)
 	case v.Kind() == reflect.Map:
@@ -122,7 +124,8 @@ func (w *walker) entries(key string, n *yaml.Node) []entry {
 				merged = value.Content
 			}
 			for _, m := range merged {
-				if m = w.follow(key, m); m.Kind == yaml.MappingNode {
+				m = w.follow(key, m)
+				if m.Kind == yaml.MappingNode {
 					w.nodes += len(m.Content)
 					pairs = append(pairs, m.Content...)
 				}
@@ -161,7 +164,9 @@ func decodeScalar(n *yaml.Node, v reflect.Value, tag reflect.StructTag) error {
 	var err error
 	switch target := v.Addr().Interface().(type) {
 	case *time.Duration:
-		*target, err = parseDuration(text)
+		if !isAllowedZero(text, tag) {
+			*target, err = parseDuration(text)
+		}
 	case *bool:
 		*target, err = parseBool(text)
 	case *int:
@@ -190,6 +195,12 @@ func parseDuration(text string) (time.Duration, error) {
 		return time.Hour, problem.New("%q is not a length of time above zero", text).Fix("give a unit of s, m or h, such as 90s, 15m or 36h")
 	}
 	return d, nil
+}
+
+// isAllowedZero reports whether text is no time at all, for a setting that is off by default.
+func isAllowedZero(text string, tag reflect.StructTag) bool {
+	d, err := time.ParseDuration(text)
+	return tag.Get("zero") != "" && err == nil && d == 0
 }
 
 func parseBool(text string) (bool, error) {

@@ -20,18 +20,26 @@ var envParsers = map[reflect.Type]env.ParserFunc{
 	reflect.TypeFor[time.Duration](): func(s string) (any, error) { return parseDuration(s) },
 	reflect.TypeFor[bool]():          func(s string) (any, error) { return parseBool(s) },
 	reflect.TypeFor[int]():           func(s string) (any, error) { return parseInt(s) },
+	reflect.TypeFor[Text]():          func(s string) (any, error) { return Text{"": s}, nil },
+}
+
+// variableFor returns the environment variable that overrides a setting.
+func variableFor(key string) string {
+	return envPrefix + strings.ToUpper(strings.ReplaceAll(key, ".", "_"))
 }
 
 // applyEnvironment lets EMBEDGATE_OIDC_CLIENT_ID override oidc.client_id, and so
 // on. A list is separated by commas. An empty variable counts as unset.
 func (c *Config) applyEnvironment(environ []string) {
-	keys := map[string]string{}
-	eachSetting("", reflect.ValueOf(c).Elem(), func(key string, v reflect.Value, _ reflect.StructTag) {
-		if v.Kind() != reflect.Map && (v.Kind() != reflect.Slice || v.Type().Elem().Kind() == reflect.String) {
-			keys[envPrefix+strings.ToUpper(strings.ReplaceAll(key, ".", "_"))] = key
+	keys, vars := map[string]string{}, env.ToMap(environ)
+	eachSetting("", reflect.ValueOf(c).Elem(), func(key string, v reflect.Value, tag reflect.StructTag) {
+		if name := variableFor(key); isAllowedZero(strings.TrimSpace(vars[name]), tag) {
+			v.SetZero()
+			delete(vars, name)
+		} else if envParsers[v.Type()] != nil || v.Kind() != reflect.Map && (v.Kind() != reflect.Slice || v.Type().Elem().Kind() == reflect.String) {
+			keys[variableFor(key)] = key
 		}
 	})
-	vars := env.ToMap(environ)
 	for _, name := range slices.Sorted(maps.Keys(vars)) {
 		// A Windows env file leaves a carriage return on each value.
 		key, value := keys[name], strings.TrimRight(vars[name], "\r\n")

@@ -1,6 +1,8 @@
 package config
 
 import (
+	"errors"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"slices"
@@ -14,12 +16,13 @@ const maxConfigFile = 4 << 20
 
 // source remembers where each setting came from, and what was wrong with it.
 type source struct {
-	file     string
-	lines    map[string]int    // by key, such as "upstreams[0].url"
-	vars     map[string]string // environment variables, by the key they set
-	files    map[string]os.FileInfo
-	problems problem.List
-	warnings problem.List
+	file      string
+	lines     map[string]int    // by key, such as "upstreams[0].url"
+	vars      map[string]string // environment variables, by the key they set
+	files     map[string]os.FileInfo
+	languages map[string]string // see Languages
+	problems  problem.List
+	warnings  problem.List
 }
 
 // Load reads the file, applies the EMBEDGATE_ variables in environ, and
@@ -27,10 +30,12 @@ type source struct {
 // Anything less is left in Problems, so that the caller can add to the list.
 func Load(path string, environ []string) (*Config, error) {
 	c := Defaults()
-	c.source = source{file: path, lines: map[string]int{}, vars: map[string]string{}, files: map[string]os.FileInfo{}}
+	c.source = source{file: path, lines: map[string]int{}, vars: map[string]string{}, files: map[string]os.FileInfo{}, languages: map[string]string{}}
 	c.Watch(path)
 	text, err := textfile.Read(path, maxConfigFile)
-	if err != nil {
+	if errors.Is(err, fs.ErrNotExist) {
+		return c, problem.New("there is no config file %s", path).Fix("name it with --config or EMBEDGATE_CONFIG, or write one with embedgate init")
+	} else if err != nil {
 		return c, err
 	}
 	if err := c.decodeYAML(text); err != nil {
@@ -115,9 +120,10 @@ func (c *Config) Files() map[string]os.FileInfo { return c.source.files }
 
 func (c *Config) resolvePaths() {
 	paths := []*string{
-		&c.TLS.CertFile, &c.TLS.KeyFile, &c.CAFile, &c.OIDC.ClientSecretFile,
+		&c.TLS.CertFile, &c.TLS.KeyFile, &c.TLS.PFXFile, &c.TLS.PFXPasswordFile, &c.CAFile,
+		&c.OIDC.ClientSecretFile, &c.OIDC.ClientKeyFile, &c.OIDC.ClientCertificateFile,
 		&c.Session.SecretFile, &c.Session.OldSecretsFile, &c.Session.Path, &c.Session.RedisURLFile, &c.Session.RedisPasswordFile,
-		&c.Identity.MapFile, &c.GoodData.SigningKeyFile, &c.GoodData.SigningKeyPassphraseFile, &c.GoodData.PublicKeyFile,
+		&c.Identity.MapFile, &c.GoodData.SigningKeyFile, &c.GoodData.SigningKeyPassphraseFile, &c.GoodData.PublicKeyFile, &c.GoodData.JWTKeyFile,
 		&c.Portal.LogoFile, &c.Portal.TemplatesDir, &c.Log.AuditFile,
 	}
 	for i := range c.Upstreams {

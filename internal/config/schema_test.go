@@ -13,7 +13,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/embedgate/embedgate/internal/testenv"
+	"github.com/embedgate/embedgate/internal/test/testenv"
 )
 
 var update = flag.Bool("update", false, "write docs/config.schema.json and the table in docs/configuration.md")
@@ -46,6 +46,8 @@ func (d *describer) describe(key string, v reflect.Value) object {
 	switch kind := v.Kind(); {
 	case v.Type() == reflect.TypeFor[time.Duration]():
 		return object{"type": "string", "pattern": `^( *[0-9.]+ *(ms|s|m|h))+$`}
+	case v.Type() == reflect.TypeFor[Text]():
+		return object{"type": []string{"string", "number", "object"}, "additionalProperties": object{"type": []string{"string", "number"}}}
 	case kind == reflect.Struct:
 		properties := object{}
 		for field, value := range v.Fields() {
@@ -77,10 +79,15 @@ func (d *describer) field(key, comment, enum string, v reflect.Value) object {
 	if v.Kind() != reflect.Struct && !v.IsZero() {
 		if value = v.Interface(); v.Type() == reflect.TypeFor[time.Duration]() {
 			value = strings.NewReplacer("h0m0s", "h", "m0s", "m").Replace(value.(time.Duration).String())
+		} else if text, ok := value.(Text); ok {
+			value = text.String()
 		}
 		shown = "`" + strings.NewReplacer(`"`, "", ",", ", ").Replace(string(testenv.Must(json.Marshal(value)))) + "`"
 	}
 	text := comment
+	if v.Type() == reflect.TypeFor[Text]() {
+		text += " It may be given [by language](portal.md#languages)."
+	}
 	if enum != "" {
 		text += " One of " + strings.ReplaceAll(enum, ",", ", ") + "."
 	}
@@ -120,7 +127,7 @@ func TestTheSchemaAndTheDocsMatchTheStruct(t *testing.T) {
 
 func TestEverySettingHasAVariable(t *testing.T) {
 	eachSetting("", reflect.ValueOf(Config{}), func(key string, v reflect.Value, _ reflect.StructTag) {
-		text, ok := map[string]string{"string": "x", "[]string": "x", "bool": "true", "int": "7", "time.Duration": "7s"}[v.Type().String()]
+		text, ok := map[string]string{"string": "x", "config.Text": "x", "[]string": "x", "bool": "true", "int": "7", "time.Duration": "7s"}[v.Type().String()]
 		if !ok {
 			return // a map or a list of sections
 		}

@@ -1,6 +1,10 @@
 package config
 
 import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -27,6 +31,12 @@ func (c *Config) readSecrets() {
 			s.OldSecrets[i] = strings.TrimSpace(s.OldSecrets[i])
 		}
 	}
+	// Only a warning, so that a site that ran with such a secret can move off it without signing everyone out.
+	for _, old := range s.OldSecrets {
+		if err := checkIsSecret("session.old_secrets", old); err != nil {
+			c.Warn(c.twin("session.old_secrets", s.OldSecretsFile), err)
+		}
+	}
 	// Spaces and quotes may be part of a passphrase, so it is not trimmed.
 	if key := "gooddata.signing_key_passphrase"; c.fileWins(key, g.SigningKeyPassphrase != "", &g.SigningKeyPassphraseFile) {
 		g.SigningKeyPassphrase = c.oneLine(key+"_file", g.SigningKeyPassphraseFile)
@@ -51,6 +61,7 @@ func (c *Config) fileWins(key string, inline bool, path *string) bool {
 
 func (c *Config) readSecret(key string, value, path *string) {
 	if !c.fileWins(key, *value != "", path) {
+		c.Report(key, checkIsSecret(key, *value))
 		return
 	}
 	*value = strings.TrimSpace(c.oneLine(key+"_file", *path))
@@ -58,6 +69,7 @@ func (c *Config) readSecret(key string, value, path *string) {
 		c.Report(key+"_file", problem.New("the secret in %s is in quotes", *path).
 			Fix("remove them (cmd.exe's echo keeps them); if they are part of it, set %s instead", key))
 	}
+	c.Report(key+"_file", checkIsSecret(key, *value))
 }
 
 func (c *Config) oneLine(key, path string) string {
@@ -84,6 +96,27 @@ func secretLines(path string) ([]string, error) {
 		return nil, problem.New("%s is not UTF-8 text", path).Fix("%s; write random bytes in base64", textfile.SaveAsUTF8)
 	}
 	return slices.DeleteFunc(strings.Split(text, "\n"), func(line string) bool { return strings.TrimSpace(line) == "" }), err
+}
+
+var (
+	// variableReference matches what shells, Windows, Kubernetes, Helm, Caddy and
+	// deployment tools would have filled in.
+	variableReference = regexp.MustCompile(`\$\{[A-Za-z_][^{}]*\}|\{\{.+\}\}|` +
+		`^(\$[A-Z][A-Z0-9]*_[A-Z0-9_]+|\$env:\w+|\$\(.+\)|%\w+%|#\{.+\}#?|\{(env\.|file\.|\$).+\}|<[\w .-]+>|__[A-Z0-9_]+__)$`)
+	// filePath goes by well-known beginnings, since a secret in base64 may start with a slash too.
+	filePath = regexp.MustCompile(`^(file:|\.\.?[/\\]|~/|[A-Za-z]:[/\\]|\\\\\w|/(etc|run|var|opt|srv|usr|mnt|tmp|home|root|app|data|config|secrets?|vault)/)`)
+)
+
+// checkIsSecret refuses text that only says where the secret is. Anyone could guess it.
+func checkIsSecret(key, value string) error {
+	hint := fmt.Sprintf("remove this, and either set the variable %s or name a file in %s_file", variableFor(key), key)
+	if variableReference.MatchString(value) {
+		return problem.New("this is a placeholder, and embedgate does not fill variables in").Fix("%s", hint)
+	}
+	if _, err := os.Stat(value); filePath.MatchString(value) || err == nil && filepath.IsAbs(value) {
+		return problem.New("this is a file's path, not the secret itself").Fix("%s", hint)
+	}
+	return nil
 }
 
 func checkSample(secret string) error {

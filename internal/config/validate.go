@@ -26,6 +26,7 @@ func (c *Config) validate() {
 	c.validateIdentity()
 	c.validateGoodData()
 	c.validateEmbeds()
+	c.validateEmbedOrigins()
 	c.validatePortal()
 	c.validateUpstreams()
 	c.validateRules()
@@ -73,10 +74,7 @@ func (c *Config) validateServer() {
 			}
 		}
 	}
-	if c.TLS != (TLS{}) {
-		c.required("tls.cert_file", c.TLS.CertFile, "the certificate that goes with tls.key_file")
-		c.required("tls.key_file", c.TLS.KeyFile, "the key that goes with tls.cert_file")
-	}
+	c.validateTLS()
 	for i, text := range c.TrustedProxies {
 		prefix, err := netip.ParsePrefix(text)
 		if ip, ipErr := netip.ParseAddr(text); ipErr == nil {
@@ -103,12 +101,20 @@ func (c *Config) validateAllow(key string, a Allow) {
 	}
 	for i, group := range a.Groups {
 		c.required(index(key+".groups", i), group, "a group's name")
+		c.warnOfList(index(key+".groups", i), group)
 	}
 	for i, email := range a.Emails {
 		c.validateEmail(index(key+".emails", i), email)
 	}
 	for i := range a.Domains {
 		c.validateDomain(index(key+".domains", i), &a.Domains[i])
+	}
+}
+
+// warnOfList only warns, since a group's name may hold a comma. One with an = is LDAP's.
+func (c *Config) warnOfList(key, group string) {
+	if strings.ContainsAny(group, ",;") && !strings.Contains(group, "=") {
+		c.Warn(key, problem.New("this is one group, named %q", group).Fix("if you meant several, write them as [%s]", strings.ReplaceAll(group, ";", ",")))
 	}
 }
 
@@ -131,12 +137,13 @@ func (c *Config) validateDomain(key string, domain *string) {
 
 // needsRestart lists the settings that a running process cannot change.
 func (c *Config) needsRestart() map[string]any {
-	s := c.Session
+	s, certificate := c.Session, c.TLS
+	certificate.HSTS = 0
 	return map[string]any{
-		"listen": c.Listen, "metrics.listen": c.Metrics.Listen, "tls": c.TLS,
+		"listen": c.Listen, "redirect_listen": c.RedirectListen, "metrics.listen": c.Metrics.Listen, "tls": certificate,
 		"session.store": s.Store, "session.path": s.Path, "session.redis_url": s.RedisURL,
 		"session.redis_password": s.RedisPassword, "session.redis_mode": s.RedisMode, "session.redis_prefix": s.RedisPrefix,
-		"log.format": c.Log.Format, "limits.connections": c.Limits.Connections,
+		"log.format": c.Log.Format, "limits.connections": c.Limits.Connections, "limits.idle_connection": c.Limits.IdleConnection,
 	}
 }
 

@@ -3,84 +3,21 @@ package config
 import (
 	"cmp"
 	"maps"
-	"net/netip"
-	"net/url"
 	"regexp"
 	"slices"
 	"strings"
-	"time"
 
-	"golang.org/x/net/publicsuffix"
-
-	"github.com/embedgate/embedgate/internal/origin"
 	"github.com/embedgate/embedgate/internal/problem"
 )
 
 var (
 	routeName = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9._-]*$`)
+	paramName = regexp.MustCompile(`^\w[\w.-]*$`)
 	hexColor  = regexp.MustCompile(`^#([0-9A-Fa-f]{3}){1,2}$`)
 )
 
-// The provider name, the keys and the targets are ssotoken's to judge; see package bundle.
-func (c *Config) validateGoodData() {
-	g := &c.GoodData
-	c.bareOrigin("gooddata.url", &g.URL)
-	c.required("gooddata.sso_provider", g.SSOProvider, "the name that GoodData has for your key, such as example.com")
-	c.required("gooddata.signing_key_file", g.SigningKeyFile+g.SigningKey, "your private PGP key; embedgate keygen makes one")
-	c.required("gooddata.public_key_file", g.PublicKeyFile, "GoodData's public SSO key, which you download from GoodData")
-	if g.Validity < 10*time.Minute || g.Validity > 36*time.Hour {
-		c.Report("gooddata.validity", problem.New("GoodData does not accept %s", g.Validity).Fix("use 10m to 36h"))
-	} else if g.RenewBefore >= g.Validity && !c.Failed("gooddata.validity") {
-		c.Report("gooddata.renew_before", problem.New("%s is not shorter than the validity of %s", g.RenewBefore, g.Validity).Fix("use 3m"))
-	}
-	if g.FirstPartyURL != "" {
-		if u := c.bareOrigin("gooddata.first_party_url", &g.FirstPartyURL); u != nil && c.Derived.Origin != "" {
-			c.Derived.FirstParty = u
-			c.Report("gooddata.first_party_url", c.checkFirstParty(u))
-		}
-	}
-}
-
-// bareOrigin checks an address that takes no path, and puts it in its usual form.
-func (c *Config) bareOrigin(key string, raw *string) *url.URL {
-	u := c.secureURL(key, *raw)
-	if u == nil {
-		return nil
-	}
-	if *raw = origin.Of(u); strings.Trim(u.Path, "/") != "" {
-		c.Report(key, problem.New("this takes a host with no path").Fix("use %s", *raw))
-	}
-	u, _ = url.Parse(*raw)
-	return u
-}
-
-func (c *Config) checkFirstParty(second *url.URL) error {
-	portal, _ := url.Parse(c.Derived.Origin)
-	site := siteOf(portal.Hostname())
-	switch {
-	case second.Hostname() == portal.Hostname():
-		return problem.New("this is the portal's own hostname, so GoodData's pages would share the portal's cookies").
-			Fix("use a second hostname, such as analytics.%s", cmp.Or(site, "example.com"))
-	case site == "":
-		return problem.New("no other hostname is on the same site as %s, so browsers would treat its cookies as third-party", portal.Hostname()).
-			Fix("give public_url a name under a domain, such as portal.example.com, and use a sibling of it here")
-	case siteOf(second.Hostname()) != site || second.Scheme != portal.Scheme:
-		return problem.New("this is on another site than the portal, so browsers would treat its cookies as third-party").
-			Fix("use a hostname under %s, such as %s://analytics.%[1]s", site, portal.Scheme)
-	case c.GoodData.FirstPartyURL == c.GoodData.URL:
-		return problem.New("this is gooddata.url, so the gateway would proxy to itself").Fix("use a hostname that points at the gateway")
-	}
-	return nil
-}
-
-// siteOf returns a host's registrable domain, or "" if it has none.
-func siteOf(host string) string {
-	if _, err := netip.ParseAddr(host); err == nil {
-		return ""
-	}
-	site, _ := publicsuffix.EffectiveTLDPlusOne(host)
-	return site
-}
+// OwnParams are the gateway's own parameters in an embed's address. embed.js lists them too.
+var OwnParams = []string{"view", "frame"}
 
 // namesInOrder checks the names in a section and returns them as in the file.
 func namesInOrder[T any](c *Config, section string, items map[string]T) []string {
@@ -99,7 +36,15 @@ func (c *Config) validateEmbeds() {
 	for name, e := range c.Embeds {
 		c.required("embeds."+name+".target", e.Target, "the dashboard's URL in GoodData")
 		c.validateAllow("embeds."+name+".allow", e.Allow)
-		e.Title = cmp.Or(e.Title, name)
+		for i, param := range e.Params {
+			switch key := index("embeds."+name+".params", i); {
+			case !paramName.MatchString(param):
+				c.Report(key, problem.New("%q is not one parameter's name", param).Fix("list names alone, as in [label.city, tab]"))
+			case slices.Contains(OwnParams, param):
+				c.Report(key, problem.New("%s is the gateway's own parameter", param).Fix("remove it"))
+			}
+		}
+		e.Title = e.Title.or(name)
 		c.Embeds[name] = e
 	}
 }
@@ -108,6 +53,11 @@ func (c *Config) validatePortal() {
 	p := &c.Portal
 	if !hexColor.MatchString(p.Color) {
 		c.Report("portal.color", problem.New("%q is not a colour", p.Color).Fix(`write it as "#2456c4", with the quotes`))
+	}
+	if p.Language != "" {
+		var err error
+		p.Language, err = LanguageTag(p.Language)
+		c.Report("portal.language", err)
 	}
 	c.Derived.PageOrder = namesInOrder(c, "portal.pages", p.Pages)
 	for name, page := range p.Pages {
@@ -118,7 +68,7 @@ func (c *Config) validatePortal() {
 				c.Report(index(key, i), c.NoSuchEmbed(embed))
 			}
 		}
-		page.Title = cmp.Or(page.Title, name)
+		page.Title = page.Title.or(name)
 		p.Pages[name] = page
 	}
 }

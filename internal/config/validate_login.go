@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -38,8 +39,16 @@ func (c *Config) validateOIDC() {
 			Fix("say who may, at the top level of the config: allow: {domains: [example.com]}"))
 	}
 	c.required("oidc.client_id", o.ClientID, "the id of the application that you registered at the provider")
-	if c.required("oidc.client_secret", o.ClientSecret, "that application's secret, or name a file in oidc.client_secret_file") {
-		c.Report(c.twin("oidc.client_secret", o.ClientSecretFile), checkSample(o.ClientSecret))
+	switch {
+	case o.ClientKeyFile+o.ClientCertificateFile == "":
+		if c.required("oidc.client_secret", o.ClientSecret, "that application's secret, or name a file in oidc.client_secret_file, or a key in oidc.client_key_file") {
+			c.Report(c.SecretKey(), checkSample(o.ClientSecret))
+		}
+	case !c.required("oidc.client_key_file", o.ClientKeyFile, "the private key of oidc.client_certificate_file"):
+	case o.ClientSecret+o.ClientSecretFile != "":
+		c.Report("oidc.client_key_file", problem.New("%s is set too", c.SecretKey()).Fix("keep the key or the secret"))
+	case o.TokenAuth != "auto":
+		c.Report("oidc.token_auth", problem.New("this says how a secret is sent, and the client has a key").Fix("remove it"))
 	}
 	o.Scopes = strings.FieldsFunc(strings.Join(o.Scopes, " "), func(r rune) bool { return r == ' ' || r == ',' })
 	if !slices.Contains(o.Scopes, "openid") {
@@ -53,6 +62,11 @@ func (c *Config) validateOIDC() {
 	if mode, set := o.AuthParams["response_mode"]; set && mode != "query" && mode != "form_post" {
 		c.Report("oidc.auth_params.response_mode", problem.New("the gateway cannot read an answer sent as %q", mode).Fix("use query or form_post"))
 	}
+	if maxAge, set := o.AuthParams["max_age"]; set {
+		if _, err := strconv.Atoi(maxAge); err != nil {
+			c.Warn("oidc.auth_params.max_age", problem.New("%q is not a number of seconds, so it is not enforced", maxAge).Fix("write digits alone, such as 3600"))
+		}
+	}
 	if o.LogoutURL != "" {
 		endpoint, _, _ := strings.Cut(o.LogoutURL, "?")
 		c.secureURL("oidc.logout_url", endpoint)
@@ -63,6 +77,9 @@ func (c *Config) validateOIDC() {
 		}
 	}
 }
+
+// SecretKey returns the setting that has the client's secret.
+func (c *Config) SecretKey() string { return c.twin("oidc.client_secret", c.OIDC.ClientSecretFile) }
 
 // twin returns the key that a secret was really set by.
 func (c *Config) twin(key, path string) string {
@@ -99,6 +116,16 @@ func (c *Config) validateIdentity() {
 	if id.Strict && len(id.Map) == 0 && id.MapFile == "" {
 		c.Report("identity.strict", problem.New("nobody is listed, so nobody would get a dashboard").Fix("add identity.map or identity.map_file"))
 	}
+	for column, header := range id.MapColumns {
+		key := "identity.map_columns." + column
+		if !slices.Contains([]string{"identity", "gooddata_email", "gooddata_user_id"}, column) {
+			c.Report(key, problem.New("the map has no such column").Fix("write it as {identity: userPrincipalName, gooddata_email: mail}"))
+		}
+		c.required(key, header, "the column's name in your export")
+	}
+	if len(id.MapColumns) > 0 {
+		c.required("identity.map_file", id.MapFile, "the export that identity.map_columns describes")
+	}
 	if id.Strict && len(id.Rules) > 0 {
 		c.Warn("identity.rules", problem.New("rules are not used while identity.strict is on").Fix("remove one of the two"))
 	}
@@ -108,6 +135,7 @@ func (c *Config) validateIdentity() {
 }
 
 func (c *Config) validateMapRule(key string, r *MapRule) {
+	c.warnOfList(key+".group", r.Group)
 	if r.Domain != "" {
 		c.validateDomain(key+".domain", &r.Domain)
 	}

@@ -2,13 +2,17 @@ package config
 
 import (
 	"cmp"
+	"maps"
 	"net/url"
 	"path"
+	"regexp"
+	"slices"
 	"strings"
 	"time"
 
 	"golang.org/x/net/http/httpguts"
 
+	"github.com/embedgate/embedgate/internal/httpheader"
 	"github.com/embedgate/embedgate/internal/origin"
 	"github.com/embedgate/embedgate/internal/problem"
 )
@@ -23,12 +27,53 @@ func (c *Config) validateUpstreams() {
 			_, err := origin.Parse(u.URL)
 			c.Report(key+".url", err)
 		}
-		if u.Host = cmp.Or(u.Host, "public"); !httpguts.ValidHostHeader(u.Host) {
+		u.Host = cmp.Or(u.Host, "public")
+		if !httpguts.ValidHostHeader(u.Host) {
 			c.Report(key+".host", problem.New("%q cannot be a Host header", u.Host).Fix("use public, upstream, or a host name"))
 		}
+		for j, name := range u.KeepCookies {
+			if name == "" || strings.ContainsAny(name, "=;,* \t") {
+				c.Report(index(key+".keep_cookies", j), problem.New("%q is not one cookie's name", name).Fix("list whole names, as in [language, theme]"))
+			}
+		}
+		c.validateHeaders(key+".headers", u.Headers)
 		u.Audience = cmp.Or(u.Audience, u.URL)
 		u.Timeout = cmp.Or(u.Timeout, time.Minute)
 		u.ConnectTimeout = cmp.Or(u.ConnectTimeout, 10*time.Second)
+	}
+}
+
+// reservedHeader matches those that a client or the protocol needs, and those that only the gateway may vouch for.
+var reservedHeader = regexp.MustCompile(`^(host|cookie|authorization|connection|upgrade|te|trailer|transfer-encoding|keep-alive|expect|` +
+	`origin|referer|range|destination|accept|(accept|content|if|sec|proxy|x-embedgate)-.*|x-real-ip|x-forwarded-(for|host|proto|prefix))$`)
+
+func (c *Config) validateHeaders(section string, headers map[string]string) {
+	seen := map[string]string{}
+	for _, name := range slices.Sorted(maps.Keys(headers)) {
+		key, template, spelling := join(section, name), headers[name], httpheader.Spelling(name)
+		switch {
+		case !httpguts.ValidHeaderFieldName(name):
+			c.Report(key, problem.New("%q cannot be a header's name", name).Fix("use letters, digits and hyphens, as in X-WEBAUTH-USER"))
+		case reservedHeader.MatchString(spelling):
+			c.Report(key, problem.New("this header has a job of its own").Fix("have the portal read another, such as X-WEBAUTH-USER"))
+		case seen[spelling] != "":
+			c.Report(key, problem.New("many servers read this as %s", seen[spelling]).Fix("keep one of them"))
+		case template == "" || strings.ContainsAny(Placeholder.ReplaceAllString(template, ""), "{}"):
+			c.Report(key, problem.New("this is not a template over claims").Fix(`write it as "{preferred_username}", with the quotes`))
+		}
+		seen[spelling] = name
+	}
+}
+
+func (c *Config) validateBearer(key string, r *Rule) {
+	if !c.isSet(key) || !c.required(key+".audience", r.Bearer.Audience, "the aud claim of the tokens that this path takes") {
+		return
+	}
+	if r.Public {
+		c.Report(key, problem.New("a public path asks for no token").Fix("keep one of public and bearer"))
+	} else if r.Bearer.Audience == c.OIDC.ClientID {
+		c.Warn(key+".audience", problem.New("this is oidc.client_id, so a person's ID token would pass too, also after sign-out").
+			Fix("register the API at the provider under an id of its own"))
 	}
 }
 
@@ -40,6 +85,7 @@ func (c *Config) validateRules() {
 			c.validatePath(key+".path", &r.Path, seen)
 		}
 		c.validateAllow(key+".allow", r.Allow)
+		c.validateBearer(key+".bearer", r)
 		if r.Public && !r.Allow.IsZero() {
 			c.Report(key, problem.New("a rule cannot be both public and limited by allow").Fix("keep one of them"))
 		}

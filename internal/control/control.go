@@ -15,6 +15,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/embedgate/embedgate/auth"
 	"github.com/embedgate/embedgate/internal/bundle"
 	"github.com/embedgate/embedgate/internal/config"
 	"github.com/embedgate/embedgate/internal/keyring"
@@ -22,38 +23,63 @@ import (
 	"github.com/embedgate/embedgate/internal/problem"
 )
 
-// OrderLife is how long a revocation may take to arrive.
+// OrderLife is how long an order may take to arrive.
 const OrderLife = time.Minute
 
-// order proves, by being sealed, that its sender has session.secret.
-type order struct {
+// What an order can ask for. Each has a key of its own.
+const (
+	Revocation = "revocation"
+	Listing    = "session listing"
+)
+
+// Order proves, by being sealed, that its sender has session.secret.
+type Order struct {
 	Who, ID string
 	Expires time.Time
 }
 
-// Reply is the gateway's answer to an order.
+// Reply is the gateway's answer to an order. A listing is sealed, since the order's way may be overheard.
 type Reply struct {
-	Ended int `json:"ended"`
+	Ended   int    `json:"ended"`
+	Listing string `json:"listing,omitempty"`
 }
 
-func orderKeys(settings config.Session) *keyring.Keys { return keyring.New(settings, "revocation") }
-
-// OpenOrder returns whom an order revokes, and the order's id.
-func OpenOrder(settings config.Session, sealed string, now time.Time) (who, id string, ok bool) {
-	var o order
-	ok = orderKeys(settings).OpenText(sealed, "", &o) && now.Before(o.Expires)
-	return o.Who, o.ID, ok
+// OpenOrder reports whether sealed is an order of that kind, and still in time.
+func OpenOrder(settings config.Session, kind, sealed string, now time.Time) (o Order, ok bool) {
+	ok = keyring.New(settings, kind).OpenText(sealed, "", &o) && now.Before(o.Expires)
+	return o, ok
 }
 
-// Revoke has the running gateway end a person's sessions.
-func Revoke(ctx context.Context, cfg *config.Config, who string) (int, error) {
-	sealed, err := orderKeys(cfg.Session).SealText(order{who, rand.Text(), time.Now().Add(OrderLife)}, "")
-	if err != nil {
-		return 0, err
+// SealListing makes the answer to an order for a Listing.
+func SealListing(settings config.Session, o Order, sessions []auth.Listed) (string, error) {
+	return keyring.New(settings, Listing).SealText(sessions, o.ID)
+}
+
+func send(ctx context.Context, cfg *config.Config, kind, route, person string) (o Order, reply Reply, err error) {
+	o = Order{person, rand.Text(), time.Now().Add(OrderLife)}
+	sealed, err := keyring.New(cfg.Session, kind).SealText(o, "")
+	if err == nil {
+		err = call(ctx, cfg, http.MethodPost, route, url.Values{"order": {sealed}}, &reply)
 	}
-	var reply Reply
-	err = call(ctx, cfg, http.MethodPost, "revoke", url.Values{"order": {sealed}}, &reply)
+	return o, reply, err
+}
+
+// Gateway is the one that runs on this machine.
+type Gateway struct{ Config *config.Config }
+
+// Revoke ends a person's sessions, and returns how many there were.
+func (g Gateway) Revoke(ctx context.Context, person string) (int, error) {
+	_, reply, err := send(ctx, g.Config, Revocation, "revoke", person)
 	return reply.Ended, err
+}
+
+// Sessions lists a person's, or with "" everyone's.
+func (g Gateway) Sessions(ctx context.Context, person string) (sessions []auth.Listed, err error) {
+	o, reply, err := send(ctx, g.Config, Listing, "sessions", person)
+	if err == nil && !keyring.New(g.Config.Session, Listing).OpenText(reply.Listing, o.ID, &sessions) {
+		err = problem.New("the gateway's answer is sealed with another session.secret").Fix("run this with the config and the environment that it runs with")
+	}
+	return sessions, err
 }
 
 // Health asks the running gateway's healthz or readyz.
@@ -68,7 +94,10 @@ func call(ctx context.Context, cfg *config.Config, method, route string, form ur
 	}
 	address := url.URL{Scheme: "http", Host: net.JoinHostPort(host, port), Path: cfg.Derived.Base + "/_gateway/" + route}
 	transport := &http.Transport{DisableKeepAlives: true}
-	if cfg.TLS.CertFile != "" {
+	if cfg.TLS.UsesACME() {
+		// There is no file to pin the certificate by. Orders and listings are sealed, and need no TLS.
+		address.Scheme, transport.TLSClientConfig = "https", &tls.Config{InsecureSkipVerify: true}
+	} else if cfg.TLS.IsOn() {
 		own, err := bundle.LoadCertificate(cfg.TLS)
 		if err != nil {
 			return err
@@ -77,7 +106,7 @@ func call(ctx context.Context, cfg *config.Config, method, route string, form ur
 		// The certificate is not for this address, so it is pinned instead.
 		transport.TLSClientConfig = &tls.Config{InsecureSkipVerify: true, VerifyConnection: func(s tls.ConnectionState) error {
 			if !bytes.Equal(s.PeerCertificates[0].Raw, own.Certificate[0]) {
-				return errors.New("the server's certificate is not the one in tls.cert_file")
+				return errors.New("the server's certificate is not the one that the config names")
 			}
 			return nil
 		}}

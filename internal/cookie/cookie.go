@@ -16,6 +16,8 @@ const prefix = "embedgate_"
 type Scope struct {
 	Secure bool
 	Base   string
+	// Partitioned is for a frame on another site. The browser keeps such a cookie for that site's pages alone.
+	Partitioned bool
 }
 
 // Name returns a cookie's full name. Where it can, it uses __Host-, which no
@@ -37,15 +39,26 @@ func (s Scope) Options(life time.Duration) sessions.Options {
 	if o.Path == "" {
 		o.Path = "/"
 	}
+	if s.Partitioned { // browsers take Secure cookies from loopback over http too
+		o.Secure, o.SameSite, o.Partitioned = true, http.SameSiteNoneMode, true
+	}
 	if life < 0 {
 		o.MaxAge = -1
 	}
 	return o
 }
 
-// Set sets the cookie with that full name.
-func (s Scope) Set(w http.ResponseWriter, name, value string, life time.Duration) {
-	http.SetCookie(w, sessions.NewCookie(name, value, new(s.Options(life))))
+// Set adds the cookie with that full name to a reply's headers.
+func (s Scope) Set(h http.Header, name, value string, life time.Duration) {
+	h.Add("Set-Cookie", sessions.NewCookie(name, value, new(s.Options(life))).String())
+}
+
+// NameOf returns the name in a name=value pair. A bare value has none.
+func NameOf(pair string) string {
+	if name, _, named := strings.Cut(pair, "="); named {
+		return strings.TrimSpace(name)
+	}
+	return ""
 }
 
 // IsOurs reports whether a name=value pair is one of the gateway's cookies.

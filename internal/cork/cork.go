@@ -1,7 +1,7 @@
 // Package cork joins several writes to a connection into one.
 //
 // net/http buffers 4 KB, so a larger reply leaves in two system calls and two
-// packets. The second is a tenth of what a proxied request costs.
+// packets. Without this a proxied request takes 9% more CPU (docs/performance.md).
 package cork
 
 import (
@@ -18,18 +18,17 @@ type Listener struct{ net.Listener }
 func (l Listener) Accept() (net.Conn, error) {
 	c, err := l.Listener.Accept()
 	if tcp, ok := c.(*net.TCPConn); ok {
-		return &Conn{Conn: tcp, tcp: tcp}, nil
+		return &Conn{TCPConn: tcp}, nil
 	}
 	return c, err
 }
 
 // Conn writes straight through, except between Hold and Release.
 type Conn struct {
-	net.Conn
-	tcp *net.TCPConn
+	*net.TCPConn
 
-	mu   sync.Mutex // TLS may write an alert from the reading side
-	held *[]byte
+	mu      sync.Mutex // TLS may write an alert from the reading side
+	pending *[]byte
 }
 
 var buffers = sync.Pool{New: func() any { return new([]byte) }}
@@ -54,17 +53,17 @@ func From(ctx context.Context) *Conn {
 func (c *Conn) Hold() {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.held = buffers.Get().(*[]byte)
+	c.pending = buffers.Get().(*[]byte)
 }
 
 // Release sends what was held.
 func (c *Conn) Release() error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	_, err := c.Conn.Write(*c.held)
-	*c.held = (*c.held)[:0]
-	buffers.Put(c.held)
-	c.held = nil
+	_, err := c.TCPConn.Write(*c.pending)
+	*c.pending = (*c.pending)[:0]
+	buffers.Put(c.pending)
+	c.pending = nil
 	if err != nil {
 		_ = c.Close() // its writer believes that those bytes went out
 	}
@@ -74,12 +73,9 @@ func (c *Conn) Release() error {
 func (c *Conn) Write(p []byte) (int, error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.held == nil {
-		return c.Conn.Write(p)
+	if c.pending == nil {
+		return c.TCPConn.Write(p)
 	}
-	*c.held = append(*c.held, p...)
+	*c.pending = append(*c.pending, p...)
 	return len(p), nil
 }
-
-// CloseWrite lets the server and the proxy half-close, as they would the TCP connection.
-func (c *Conn) CloseWrite() error { return c.tcp.CloseWrite() }

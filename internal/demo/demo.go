@@ -20,11 +20,12 @@ import (
 	"text/template"
 	"time"
 
+	"github.com/embedgate/embedgate/internal/address"
+	"github.com/embedgate/embedgate/internal/cli/scaffold"
+	"github.com/embedgate/embedgate/internal/demo/localidp"
+	"github.com/embedgate/embedgate/internal/demo/simulator"
 	"github.com/embedgate/embedgate/internal/keygen"
-	"github.com/embedgate/embedgate/internal/localidp"
-	"github.com/embedgate/embedgate/internal/scaffold"
 	"github.com/embedgate/embedgate/internal/server"
-	"github.com/embedgate/embedgate/internal/simulator"
 )
 
 //go:embed config.yaml.tmpl
@@ -33,16 +34,17 @@ var configTemplate string
 // Options configure the demo.
 type Options struct {
 	// Port 0 is 8080 if that is free.
-	Port           int
-	FirstParty     bool
-	Stdout, Stderr io.Writer
+	Port              int
+	FirstParty, Cloud bool
+	Stdout, Stderr    io.Writer
 }
 
 // stage is where everything is. It fills in the config's template.
 type stage struct {
-	Listen, PublicURL, FirstPartyURL string
-	Provider, GoodData, Intranet     string
-	ClientSecret, SessionSecret      string
+	Listen, PublicURL, FirstPartyURL        string
+	Provider, GoodData, Intranet, OtherSite string
+	ClientSecret, SessionSecret             string
+	Cloud                                   bool
 
 	ours, theirs keygen.Pair
 	servers      []*http.Server
@@ -61,7 +63,7 @@ var accounts = []struct {
 
 // Run prints the address to open, and serves until ctx ends.
 func Run(ctx context.Context, o Options) error {
-	st := &stage{ClientSecret: rand.Text(), SessionSecret: rand.Text() + rand.Text()}
+	st := &stage{Cloud: o.Cloud, ClientSecret: rand.Text(), SessionSecret: rand.Text() + rand.Text()}
 	defer func() {
 		for _, s := range st.servers {
 			_ = s.Close()
@@ -78,9 +80,9 @@ func Run(ctx context.Context, o Options) error {
 	config := filepath.Join(dir, "config.yaml")
 	s, err := server.Open(server.Options{ConfigPath: config, Stderr: o.Stderr, Ready: func() {
 		_, _ = fmt.Fprintf(o.Stdout, "\nOpen %[1]s/_gateway/portal\n\n"+
-			"  sample intranet     %[1]s/\n  GoodData simulator  %[2]s\n  config              %[3]s (edits apply at once)\n\n"+
+			"  sample intranet     %[1]s/\n  another site        %[4]s\n  GoodData simulator  %[2]s\n  config              %[3]s (edits apply at once)\n\n"+
 			"A dashboard's session is renewed every 30 seconds: watch its time left. Ctrl-C stops the demo.\n\n",
-			st.PublicURL, st.GoodData, config)
+			st.PublicURL, st.GoodData, config, st.OtherSite)
 	}})
 	if err != nil {
 		return err
@@ -94,33 +96,46 @@ func (st *stage) setUp(o Options, dir string) (err error) {
 		return err
 	}
 	// On one site with the portal, like a white-label host, the simulator's
-	// cookies are not third-party. First-party mode has no need of that.
+	// cookies are not third-party. First-party mode and Cloud have no need of that.
 	simulatorHost := "localhost"
-	if st.Listen, st.PublicURL = "127.0.0.1:"+port, "http://localhost:"+port; o.FirstParty {
+	st.Listen, st.PublicURL = "127.0.0.1:"+port, "http://localhost:"+port
+	if o.FirstParty || o.Cloud {
 		simulatorHost = "127.0.0.1"
+	}
+	if o.FirstParty {
 		st.PublicURL, st.FirstPartyURL = "http://portal.embedgate.localhost:"+port, "http://analytics.embedgate.localhost:"+port
 	}
-	if st.ours, err = keygen.New(keygen.Options{Name: "embedgate demo", Bits: 2048}); err != nil {
-		return err
-	}
-	if st.theirs, err = keygen.New(keygen.Options{Name: "GoodData simulator", Bits: 2048}); err != nil {
+	if err := st.makeKeys(); err != nil {
 		return err
 	}
 	err = errors.Join(
 		st.serve("localhost", &st.Provider, st.provider),
+		st.serve("127.0.0.1", &st.Intranet, func() (http.Handler, error) { return intranet(st), nil }),
+		st.serve("wiki.elsewhere.localhost", &st.OtherSite, func() (http.Handler, error) { return otherSite(st.PublicURL), nil }),
 		st.serve(simulatorHost, &st.GoodData, st.simulator),
-		st.serve("127.0.0.1", &st.Intranet, func() (http.Handler, error) { return intranet(st.GoodData), nil }),
 	)
 	var config bytes.Buffer
 	if err = errors.Join(err, template.Must(template.New("").Parse(configTemplate)).Execute(&config, st)); err != nil {
 		return err
 	}
 	site := scaffold.At(filepath.Join(dir, "config.yaml"))
+	if st.Cloud {
+		site = site.ForCloud()
+	}
 	return scaffold.Create(
 		scaffold.File{Path: site.Config, Content: config.Bytes(), Secret: true},
 		scaffold.File{Path: site.SigningKey, Content: st.ours.Private, Secret: true},
 		scaffold.File{Path: site.GoodDataKey, Content: st.theirs.Public},
 	)
+}
+
+func (st *stage) makeKeys() (err error) {
+	if st.Cloud {
+		st.ours, err = scaffold.NewJWTKey(2048)
+	} else if st.ours, err = keygen.New(keygen.Options{Name: "embedgate demo", Bits: 2048}); err == nil {
+		st.theirs, err = keygen.New(keygen.Options{Name: "GoodData simulator", Bits: 2048})
+	}
+	return err
 }
 
 func choosePort(wanted int) (string, error) {
@@ -167,14 +182,21 @@ func (st *stage) provider() (http.Handler, error) {
 }
 
 func (st *stage) simulator() (http.Handler, error) {
-	sim, err := simulator.New(simulator.Options{Key: st.theirs.Private, AllowGET: true})
+	sim, err := simulator.New(simulator.Options{Cloud: st.Cloud, Key: st.theirs.Private, AllowGET: true})
 	if err != nil {
 		return nil, err
 	}
 	for _, a := range accounts {
-		if a.inGoodData {
-			sim.AddUser(simulator.User{Login: a.name + "@example.com", Provider: "example.com"})
+		switch email := a.name + "@example.com"; {
+		case a.inGoodData && st.Cloud:
+			sim.Cloud.AddUser(simulator.CloudUser{ID: address.IDOf(email), Email: email})
+		case a.inGoodData:
+			sim.AddUser(simulator.User{Login: email, Provider: "example.com"})
 		}
+	}
+	if st.Cloud {
+		sim.Cloud.SetFrameAncestors(st.PublicURL, st.OtherSite)
+		return sim, sim.Cloud.AddKey(st.ours.Public)
 	}
 	return sim, sim.AddProvider("example.com", st.ours.Public)
 }

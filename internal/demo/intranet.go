@@ -1,6 +1,7 @@
 package demo
 
 import (
+	"cmp"
 	"embed"
 	"html/template"
 	"net/http"
@@ -10,18 +11,30 @@ import (
 var intranetFiles embed.FS
 
 // intranet is a portal that knows nothing of OIDC or PGP.
-func intranet(goodData string) http.Handler {
+func intranet(st *stage) http.Handler {
 	page := template.Must(template.ParseFS(intranetFiles, "intranet/page.html"))
 	mux := http.NewServeMux()
-	for _, path := range []string{"/{$}", "/iframe", "/element", "/unchanged", "/finance/", "/public/"} {
+	for _, path := range []string{"/{$}", "/iframe", "/element", "/unchanged", "/regions", "/finance/", "/public/"} {
 		mux.HandleFunc("GET "+path, func(w http.ResponseWriter, r *http.Request) {
 			w.Header().Set("Content-Type", "text/html; charset=utf-8")
 			w.Header().Set("Content-Security-Policy", "default-src 'self'")
-			_ = page.Execute(w, map[string]any{"Page": path, "GoodData": goodData, "Header": r.Header})
+			_ = page.Execute(w, map[string]any{"Page": path, "GoodData": st.GoodData, "Cloud": st.Cloud, "OtherSite": st.OtherSite,
+				"Header": r.Header, "Region": cmp.Or(r.FormValue("name"), "Americas")})
 		})
 	}
 	mux.HandleFunc("GET /public/static/{name}", func(w http.ResponseWriter, r *http.Request) {
 		http.ServeFileFS(w, r, intranetFiles, "intranet/"+r.PathValue("name"))
+	})
+	return mux
+}
+
+// otherSite is a hosted wiki, which the gateway does not stand in front of.
+func otherSite(publicURL string) http.Handler {
+	page := template.Must(template.ParseFS(intranetFiles, "intranet/other-site.html"))
+	mux := http.NewServeMux()
+	mux.HandleFunc("GET /{$}", func(w http.ResponseWriter, _ *http.Request) { _ = page.Execute(w, publicURL) })
+	mux.HandleFunc("GET /intranet.css", func(w http.ResponseWriter, r *http.Request) {
+		http.ServeFileFS(w, r, intranetFiles, "intranet/intranet.css")
 	})
 	return mux
 }

@@ -1,8 +1,10 @@
 package gooddata
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"net/http"
@@ -17,8 +19,15 @@ var ErrLoginTaken = errors.New("the login is already registered")
 // User is an account in a domain.
 type User struct {
 	Login, Email, FirstName, LastName, SSOProvider string
+	// AuthenticationModes are the ways that the user may log in. None means the domain's.
+	AuthenticationModes []string
 
 	Links struct{ Self string }
+}
+
+// MayUseSSO reports whether the user's own modes allow single sign-on.
+func (u User) MayUseSSO() bool {
+	return len(u.AuthenticationModes) == 0 || slices.Contains(u.AuthenticationModes, "SSO")
 }
 
 type accountSetting struct {
@@ -80,11 +89,32 @@ func (s *Session) CreateUser(ctx context.Context, domain string, u User) (string
 	return answer.URI, err
 }
 
-// SetProvider changes a user's ssoProvider, and sends the rest back as it was.
-func (s *Session) SetProvider(ctx context.Context, u User, provider string) error {
-	return s.call(ctx, http.MethodPut, u.Links.Self, object{"accountSetting": object{
-		"firstName": u.FirstName, "lastName": u.LastName, "email": u.Email, "ssoProvider": provider,
-	}}, nil)
+// EnableSSO gives a profile that provider, and adds SSO to its modes if they
+// exclude it. GoodData may reset a field that a PUT leaves out, so the profile is
+// read now and every field is sent back as it came, known to us or not.
+func (s *Session) EnableSSO(ctx context.Context, profile, provider string) error {
+	reply, err := s.do(ctx, http.MethodGet, profile, nil)
+	if err != nil {
+		return err
+	}
+	var known accountSetting
+	var whole struct{ AccountSetting map[string]json.RawMessage }
+	if err := cmp.Or(reply.Decode(&known), reply.Decode(&whole)); err != nil {
+		return err
+	}
+	if len(whole.AccountSetting) == 0 {
+		return errors.New("GoodData sent an empty profile")
+	}
+	fields := object{}
+	for name, value := range whole.AccountSetting {
+		fields[name] = value
+	}
+	delete(fields, "login") // it cannot be changed, and other clients leave it out
+	fields["ssoProvider"] = provider
+	if !known.User.MayUseSSO() {
+		fields["authenticationModes"] = append(known.User.AuthenticationModes, "SSO")
+	}
+	return s.call(ctx, http.MethodPut, profile, object{"accountSetting": fields}, nil)
 }
 
 func workspaceURI(id string) string { return "/gdc/projects/" + url.PathEscape(id) }
@@ -135,7 +165,8 @@ func (s *Session) Members(ctx context.Context, workspace string) (map[string]Mem
 		for _, item := range answer.Users {
 			members[item.User.Links.Self] = item.User.Content
 		}
-		if offset += len(answer.Users); len(members) == known {
+		offset += len(answer.Users)
+		if len(members) == known {
 			return members, nil
 		}
 	}

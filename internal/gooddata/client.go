@@ -1,9 +1,10 @@
 // Package gooddata is the one client of GoodData's API, shared by first-party
-// mode, check --login and provision. It has run only against the simulator.
+// mode, check --login and provision.
 package gooddata
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"crypto/x509"
 	"encoding/json"
@@ -94,10 +95,11 @@ type Reply struct {
 	Data []byte
 }
 
-// send makes one call, again while GoodData is busy. path starts with a slash.
-func (c *Client) send(ctx context.Context, method, path string, header http.Header, body []byte) (*Reply, error) {
+// Send makes one call, again while GoodData is busy. path starts with a slash.
+func (c *Client) Send(ctx context.Context, method, path string, header http.Header, body []byte) (*Reply, error) {
 	// Paths come from GoodData's replies too, and tokens must not follow one elsewhere.
-	if path = strings.TrimPrefix(path, c.url); !strings.HasPrefix(path, "/") {
+	path = strings.TrimPrefix(path, c.url)
+	if !strings.HasPrefix(path, "/") {
 		return nil, fmt.Errorf("GoodData pointed to %.100q, which is not on %s", path, c.url)
 	}
 	for retries := 0; ; retries++ {
@@ -106,7 +108,7 @@ func (c *Client) send(ctx context.Context, method, path string, header http.Head
 			return nil, err
 		}
 		r.Header = header.Clone()
-		r.Header.Set("Accept", "application/json")
+		r.Header.Set("Accept", cmp.Or(header.Get("Accept"), "application/json"))
 		response, err := c.http.Do(r)
 		if err != nil {
 			return nil, &Unreachable{outbound.Explain(c.url, err)}
@@ -120,6 +122,11 @@ func (c *Client) send(ctx context.Context, method, path string, header http.Head
 			return &Reply{response, data}, nil
 		}
 	}
+}
+
+// Head asks for a path's headers, as nobody and only once.
+func (c *Client) Head(ctx context.Context, path string) (*Reply, error) {
+	return (&Client{url: c.url, http: c.http}).Send(ctx, http.MethodHead, path, http.Header{}, nil)
 }
 
 // Unreachable is a call that got no answer.
@@ -156,23 +163,24 @@ func (r *Reply) Err() error {
 			ErrorClass, Message string
 			Parameters          []any
 		}
+		Detail string // Cloud's
 	}
 	_ = json.Unmarshal(r.Data, &body) // a proxy's page leaves the status alone
-	e := &Error{Status: r.StatusCode, Class: body.Error.ErrorClass, Message: body.Error.Message}
+	e := &Error{Status: r.StatusCode, Class: body.Error.ErrorClass, Message: cmp.Or(body.Error.Message, body.Detail)}
 	e.RetryAfter, _ = retryAfter(r.Header)
 	for _, parameter := range body.Error.Parameters {
 		e.Message = strings.Replace(e.Message, "%s", fmt.Sprint(parameter), 1)
 	}
-	for _, name := range []string{SSTHeader, TTHeader} {
-		if token := r.Request.Header.Get(name); token != "" {
+	for _, name := range []string{SSTHeader, TTHeader, "Authorization"} {
+		if token := strings.TrimPrefix(r.Request.Header.Get(name), "Bearer "); token != "" {
 			e.Message = strings.ReplaceAll(e.Message, token, "[redacted]")
 		}
 	}
 	return e
 }
 
-// decode reads a success into v.
-func (r *Reply) decode(v any) error {
+// Decode reads a success into v.
+func (r *Reply) Decode(v any) error {
 	if err := r.Err(); err != nil || v == nil {
 		return err
 	}

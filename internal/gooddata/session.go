@@ -52,7 +52,7 @@ func (c *Client) LoginSSO(ctx context.Context, token ssotoken.Token) (s *Session
 		return nil, "", err
 	}
 	header := http.Header{"Content-Type": {"application/x-www-form-urlencoded"}}
-	reply, err := c.send(ctx, http.MethodPost, "/gdc/account/customerlogin", header, []byte(form.Encode()))
+	reply, err := c.Send(ctx, http.MethodPost, "/gdc/account/customerlogin", header, []byte(form.Encode()))
 	if err != nil {
 		return nil, "", err
 	}
@@ -80,7 +80,7 @@ func (c *Client) LoginPassword(ctx context.Context, login, password string) (*Se
 	if err != nil {
 		return nil, err
 	}
-	reply, err := c.send(ctx, http.MethodPost, "/gdc/account/login", http.Header{"Content-Type": {"application/json"}}, body)
+	reply, err := c.Send(ctx, http.MethodPost, "/gdc/account/login", http.Header{"Content-Type": {"application/json"}}, body)
 	if err != nil {
 		return nil, err
 	}
@@ -90,7 +90,7 @@ func (c *Client) LoginPassword(ctx context.Context, login, password string) (*Se
 	var answer struct {
 		UserLogin struct{ Profile, Token string }
 	}
-	if err := reply.decode(&answer); err != nil {
+	if err := reply.Decode(&answer); err != nil {
 		return nil, err
 	}
 	return c.Resume(Tokens{SST: cmp.Or(answer.UserLogin.Token, reply.cookie("GDCAuthSST")), Profile: answer.UserLogin.Profile}), nil
@@ -103,7 +103,7 @@ func (s *Session) RenewTT(ctx context.Context, stale string) error {
 	if s.tokens.TT != stale {
 		return nil
 	}
-	reply, err := s.client.send(ctx, http.MethodGet, "/gdc/account/token", http.Header{SSTHeader: {s.tokens.SST}}, nil)
+	reply, err := s.client.Send(ctx, http.MethodGet, "/gdc/account/token", http.Header{SSTHeader: {s.tokens.SST}}, nil)
 	if err != nil {
 		return err
 	}
@@ -136,7 +136,7 @@ func (s *Session) call(ctx context.Context, method, uri string, in, out any) err
 	if err != nil {
 		return err
 	}
-	return reply.decode(out)
+	return reply.Decode(out)
 }
 
 // do renews a stale TT and follows a redirect. GoodData has not acted on a
@@ -159,7 +159,7 @@ func (s *Session) do(ctx context.Context, method, uri string, in any) (reply *Re
 		if strings.HasPrefix(uri, "/gdc/account/login/") {
 			header.Set(SSTHeader, t.SST)
 		}
-		if reply, err = s.client.send(ctx, method, uri, header, body); err != nil {
+		if reply, err = s.client.Send(ctx, method, uri, header, body); err != nil {
 			return nil, err
 		}
 		switch {

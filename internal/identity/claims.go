@@ -37,6 +37,17 @@ func (c Claims) Get(name string) any {
 	return nil
 }
 
+// has reports whether the claim is stated. An empty list is, and empty text is not.
+func (c Claims) has(name string) bool {
+	value := c.Get(name)
+	return value != nil && value != ""
+}
+
+// remove deletes a claim, and the objects that its dotted name leads through.
+func (c Claims) remove(name string) {
+	maps.DeleteFunc(c, func(key string, _ any) bool { return strings.HasPrefix(name+".", key+".") })
+}
+
 // List reads a claim as a list of text. ADFS sends a list of one as a string.
 func (c Claims) List(name string) []string {
 	items, ok := c.Get(name).([]any)

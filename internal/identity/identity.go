@@ -9,6 +9,7 @@ import (
 
 	"github.com/embedgate/embedgate/internal/address"
 	"github.com/embedgate/embedgate/internal/config"
+	"github.com/embedgate/embedgate/internal/message"
 )
 
 // Person is someone who is signed in. It is never changed once made.
@@ -24,6 +25,10 @@ type Person struct {
 	GroupsWithheld bool
 	// GoodDataEmail is empty for a person who has no GoodData account.
 	GoodDataEmail string
+	// Cloud is set on GoodData Cloud, for a person who has a GoodData email.
+	Cloud *CloudUser
+	// HeaderClaims are the values of the claims that upstreams' headers name. One that is missing or unverified is not there.
+	HeaderClaims map[string][]string
 }
 
 // In reports whether a admits the person. An empty list admits anyone.
@@ -36,47 +41,44 @@ func (p *Person) In(a config.Allow) bool {
 
 // Refusal is why a set of claims cannot sign in.
 type Refusal struct {
-	// Cause is a fixed word for logs and metrics. Reason is for the person.
-	Cause, Reason string
+	// Cause is a fixed word for logs and metrics. It also names the message, which Values fill in.
+	Cause  string
+	Values message.Values
+	// GroupsWithheld means that the person's groups might have admitted them, had the provider sent those.
+	GroupsWithheld bool
 }
 
-func (r *Refusal) Error() string { return r.Reason }
-
-// WithheldGroups explains a denial that GroupsWithheld may have caused.
-const WithheldGroups = "Your sign-in provider left your groups out because you are in too many, so no rule by group can admit you."
+func (r *Refusal) Error() string {
+	text := message.English(r.Cause+".text", r.Values)
+	if r.GroupsWithheld {
+		text += " " + message.English("note.groups_withheld", nil)
+	}
+	return text
+}
 
 // Resolver applies the identity settings and the gateway-wide allow.
 type Resolver struct {
 	settings config.Identity
 	allow    config.Allow
+	goodData config.GoodData
 	byGroup  bool
 	listed   map[string]listing
+	// userIDs are the map's Cloud ids, by GoodData email.
+	userIDs map[string][]string
+	// headerClaims are those that upstreams' headers name.
+	headerClaims []string
 }
 
 // NewResolver reads the map, and reports its problems to cfg.
 func NewResolver(cfg *config.Config) *Resolver {
-	r := &Resolver{settings: cfg.Identity, allow: cfg.Allow, byGroup: len(cfg.GroupsInUse()) > 0}
-	r.loadMap(cfg)
-	return r
-}
-
-// Missing lists the claims that the settings need and c lacks.
-func (r *Resolver) Missing(c Claims) []string {
-	var missing []string
-	if r.identityClaim(c) == "" {
-		missing = append(missing, r.settings.Claim...)
-	}
-	if name := r.settings.GroupsClaim; r.byGroup && c.Get(name) == nil && !c.overage(name) {
-		missing = append(missing, name)
-	}
-	for _, rule := range r.settings.Rules {
-		for _, placeholder := range config.Placeholder.FindAllString(rule.Template, -1) {
-			if name := claimName(placeholder); c.Get(name) == nil {
-				missing = append(missing, name)
-			}
+	r := &Resolver{settings: cfg.Identity, allow: cfg.Allow, goodData: cfg.GoodData, byGroup: len(cfg.GroupsInUse()) > 0}
+	for _, u := range cfg.Upstreams {
+		for _, template := range u.Headers {
+			r.headerClaims = append(r.headerClaims, claimsIn(template)...)
 		}
 	}
-	return missing
+	r.loadMap(cfg)
+	return r
 }
 
 func (r *Resolver) identityClaim(c Claims) string {
@@ -88,17 +90,20 @@ func (r *Resolver) identityClaim(c Claims) string {
 	return ""
 }
 
+func (r *Resolver) unverified(c Claims, name string) bool {
+	return !r.settings.AcceptUnverifiedEmail && c.unverified(name)
+}
+
 // Resolve returns the person and what decided their GoodData email, or a
 // *Refusal. A person whom only the gateway-wide allow refuses is returned too.
 func (r *Resolver) Resolve(c Claims) (p *Person, decidedBy string, err error) {
 	claim := r.identityClaim(c)
 	if claim == "" {
-		return nil, "", &Refusal{"claim_missing", fmt.Sprintf(
-			"Your sign-in provider did not say who you are: it sent no %s claim.", strings.Join(r.settings.Claim, " or "))}
+		return nil, "", &Refusal{Cause: "claim_missing", Values: message.Values{"claim": strings.Join(r.settings.Claim, " or ")}}
 	}
 	value := c.Text(claim)
 	if value == "" {
-		return nil, "", &Refusal{"identity_malformed", fmt.Sprintf("Your sign-in provider sent several values for %s.", claim)}
+		return nil, "", &Refusal{Cause: "identity_malformed", Values: message.Values{"claim": claim, "detail": "it has several values"}}
 	}
 	// A bare login name is of use only to a map or a rule.
 	check := address.CheckEmail
@@ -106,20 +111,16 @@ func (r *Resolver) Resolve(c Claims) (p *Person, decidedBy string, err error) {
 		check = address.CheckName
 	}
 	if err := check(value); err != nil {
-		return nil, "", &Refusal{"identity_malformed", fmt.Sprintf("Your account's %s, %+.254q, is not a usable address: it %v.", claim, value, err)}
+		return nil, "", &Refusal{Cause: "identity_malformed", Values: message.Values{"claim": claim, "detail": fmt.Sprintf("%+.254q %v", value, err)}}
 	}
-	if c.unverified(claim) {
-		return nil, "", &Refusal{"email_unverified", fmt.Sprintf(
-			"Your sign-in provider has not verified the address %s. Verify it there, then sign in again.", value)}
+	if r.unverified(c, claim) {
+		return nil, "", &Refusal{Cause: "email_unverified", Values: message.Values{"account": value}}
 	}
 
-	p = &Person{
-		Subject: c.Text("sub"), Identity: strings.ToLower(value),
-		Groups: c.List(r.settings.GroupsClaim), GroupsWithheld: c.overage(r.settings.GroupsClaim),
-	}
+	p = r.newPerson(c, strings.ToLower(value))
 	if strings.Contains(value, "@") {
 		p.Email = p.Identity
-	} else if email := c.Text("email"); address.CheckEmail(email) == nil && !c.unverified("email") {
+	} else if email := c.Text("email"); address.CheckEmail(email) == nil && !r.unverified(c, "email") {
 		p.Email = strings.ToLower(email)
 	}
 	p.Name = cmp.Or(c.Text("name"), strings.TrimSpace(c.Text("given_name")+" "+c.Text("family_name")), p.Identity)
@@ -127,12 +128,43 @@ func (r *Resolver) Resolve(c Claims) (p *Person, decidedBy string, err error) {
 	if r.settings.Lowercase {
 		p.GoodDataEmail = strings.ToLower(p.GoodDataEmail)
 	}
-	if !p.In(r.allow) {
-		refusal := &Refusal{"not_allowed", fmt.Sprintf("The account %s is not among those that may use this site.", p.Identity)}
-		if p.GroupsWithheld && len(r.allow.Groups) > 0 {
-			refusal.Reason += " " + WithheldGroups
-		}
-		return p, decidedBy, refusal
+	if r.goodData.IsCloud() && p.GoodDataEmail != "" {
+		p.Cloud = r.cloudUser(p, c)
 	}
-	return p, decidedBy, nil
+	return p, decidedBy, r.admit(p)
+}
+
+// ResolveBearer is Resolve for a bearer token. A job's token may name nobody but its
+// client. That has no email, so it passes an allow only by its groups.
+func (r *Resolver) ResolveBearer(c Claims) (*Person, error) {
+	if r.identityClaim(c) != "" {
+		p, _, err := r.Resolve(c)
+		return p, err
+	}
+	p := r.newPerson(c, c.Text("sub"))
+	return p, r.admit(p)
+}
+
+func (r *Resolver) newPerson(c Claims, identity string) *Person {
+	p := &Person{
+		Subject: c.Text("sub"), Identity: identity,
+		Groups: c.List(r.settings.GroupsClaim), GroupsWithheld: c.overage(r.settings.GroupsClaim),
+	}
+	for _, name := range r.headerClaims {
+		if values := c.List(name); len(values) > 0 && (len(values) > 1 || !r.unverified(c, name)) {
+			if p.HeaderClaims == nil {
+				p.HeaderClaims = map[string][]string{}
+			}
+			p.HeaderClaims[name] = values
+		}
+	}
+	return p
+}
+
+// admit applies the gateway-wide allow.
+func (r *Resolver) admit(p *Person) error {
+	if p.In(r.allow) {
+		return nil
+	}
+	return &Refusal{Cause: "not_allowed", Values: message.Values{"account": p.Identity}, GroupsWithheld: p.GroupsWithheld && len(r.allow.Groups) > 0}
 }

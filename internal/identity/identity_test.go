@@ -10,7 +10,7 @@ import (
 	"github.com/embedgate/embedgate/internal/config"
 	"github.com/embedgate/embedgate/internal/identity"
 	"github.com/embedgate/embedgate/internal/problem"
-	. "github.com/embedgate/embedgate/internal/testenv"
+	. "github.com/embedgate/embedgate/internal/test/testenv"
 )
 
 // load returns a resolver for the identity section, and the map's problems.

@@ -34,7 +34,7 @@ func (r *Resolver) goodDataEmail(p *Person, c Claims, claim string) (email, deci
 			local, _, _ := strings.Cut(value, "@")
 			return local + "@" + rule.ToDomain, name + " (to_domain)"
 		}
-		email, complete := fill(rule.Template, c)
+		email, complete := r.fill(rule.Template, c)
 		if !complete {
 			continue
 		}
@@ -50,14 +50,23 @@ func (r *Resolver) goodDataEmail(p *Person, c Claims, claim string) (email, deci
 }
 
 // fill puts claims into a template. It is incomplete if one is missing or unverified.
-func fill(template string, c Claims) (text string, complete bool) {
+func (r *Resolver) fill(template string, c Claims) (text string, complete bool) {
 	complete = true
 	text = config.Placeholder.ReplaceAllStringFunc(template, func(placeholder string) string {
-		name := claimName(placeholder)
-		complete = complete && c.Text(name) != "" && !c.unverified(name)
+		name := ClaimName(placeholder)
+		complete = complete && c.Text(name) != "" && !r.unverified(c, name)
 		return c.Text(name)
 	})
 	return text, complete
 }
 
-func claimName(placeholder string) string { return strings.Trim(placeholder, "{} ") }
+// ClaimName returns the name in a template's {placeholder}.
+func ClaimName(placeholder string) string { return strings.Trim(placeholder, "{} ") }
+
+func claimsIn(template string) []string {
+	var names []string
+	for _, placeholder := range config.Placeholder.FindAllString(template, -1) {
+		names = append(names, ClaimName(placeholder))
+	}
+	return names
+}

@@ -48,6 +48,13 @@ func New(o Options) (Pair, error) {
 	if err != nil {
 		return Pair{}, fmt.Errorf("making a key: %w", err)
 	}
+	// go-crypto's keys ask for no compression, and gpg's for these.
+	for _, identity := range entity.Identities {
+		identity.SelfSignature.PreferredCompression = []uint8{uint8(packet.CompressionZLIB), uint8(packet.CompressionZIP)}
+		if err := identity.SelfSignature.SignUserId(identity.Name, entity.PrimaryKey, entity.PrivateKey, cfg); err != nil {
+			return Pair{}, fmt.Errorf("making a key: %w", err)
+		}
+	}
 	if len(o.Passphrase) > 0 {
 		if err := entity.EncryptPrivateKeys(o.Passphrase, cfg); err != nil {
 			return Pair{}, fmt.Errorf("locking the key: %w", err)

@@ -4,7 +4,6 @@ package observe
 import (
 	"net/http"
 	"strconv"
-	"sync/atomic"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -47,7 +46,7 @@ func NewMetrics() *Metrics {
 		Refreshes:     counter("refreshes_total", "Sessions refreshed at the provider.", "result"),
 		SessionsEnded: counter("sessions_ended_total", "Sessions ended other than by expiry.", "cause"),
 		Reloads:       counter("reloads_total", "Reloads of the configuration.", "result"),
-		KeyExpiry:     gauge("key_expiry_timestamp_seconds", "When a PGP key expires; +Inf if it never does.", "key"),
+		KeyExpiry:     gauge("key_expiry_timestamp_seconds", "When a key or a certificate expires; +Inf if it never does.", "key"),
 		ConfigValid:   gauge("config_valid", "0 while the files on disk are being refused.").WithLabelValues(),
 		seconds: f.NewHistogramVec(prometheus.HistogramOpts{
 			Name: "embedgate_request_duration_seconds", Help: "Time to the end of the reply.",
@@ -67,6 +66,11 @@ func NewMetrics() *Metrics {
 	return m
 }
 
+// CountSessions adds the gauge of sessions. count is called at each scrape.
+func (m *Metrics) CountSessions(count func() float64) {
+	m.registry.MustRegister(prometheus.NewGaugeFunc(prometheus.GaugeOpts{Name: "embedgate_sessions", Help: "Sessions in the store, which replicas share."}, count))
+}
+
 // Handler serves /metrics.
 func (m *Metrics) Handler() http.Handler {
 	mux := http.NewServeMux()
@@ -74,29 +78,8 @@ func (m *Metrics) Handler() http.Handler {
 	return mux
 }
 
-// Route counts the requests of one route, without a label lookup for each.
-type Route struct {
-	Name    string
-	metrics *Metrics
-	series  [6]atomic.Pointer[series] // by the status's first digit
-}
-
-type series struct {
-	count   prometheus.Counter
-	seconds prometheus.Observer
-}
-
-// Route returns the counter for a route.
-func (m *Metrics) Route(name string) *Route { return &Route{Name: name, metrics: m} }
-
-// Count records one request.
-func (r *Route) Count(status int, took time.Duration) {
-	class := min(status/100, 5)
-	s := r.series[class].Load()
-	if s == nil {
-		s = &series{r.metrics.requests.WithLabelValues(r.Name, strconv.Itoa(class)+"xx"), r.metrics.seconds.WithLabelValues(r.Name)}
-		r.series[class].Store(s)
-	}
-	s.count.Inc()
-	s.seconds.Observe(took.Seconds())
+// CountRequest records one request.
+func (m *Metrics) CountRequest(route string, status int, took time.Duration) {
+	m.requests.WithLabelValues(route, strconv.Itoa(min(status/100, 5))+"xx").Inc()
+	m.seconds.WithLabelValues(route).Observe(took.Seconds())
 }

@@ -2,6 +2,8 @@
 package origin
 
 import (
+	"cmp"
+	"fmt"
 	"net/netip"
 	"net/url"
 	"strings"
@@ -9,6 +11,9 @@ import (
 	"github.com/embedgate/embedgate/internal/address"
 	"github.com/embedgate/embedgate/internal/problem"
 )
+
+// MaxTarget is the longest path, query and fragment that a GoodData login may lead to.
+const MaxTarget = 8 << 10
 
 // Parse accepts an http or https address with no user, query or fragment.
 func Parse(raw string) (*url.URL, error) {
@@ -57,4 +62,42 @@ func Of(u *url.URL) string {
 		host = strings.TrimSuffix(host, ":"+port)
 	}
 	return u.Scheme + "://" + host
+}
+
+// Split parts an address at the end of its host. The rest stays as it was
+// written, which url.Parse does not allow, and starts with a slash. A relative
+// address has a nil host and is all rest; a host that cannot be read is empty.
+func Split(address, defaultScheme string) (host *url.URL, rest string) {
+	scheme, rest, found := strings.Cut(address, "//")
+	if !found || scheme != "" && !strings.HasSuffix(scheme, ":") || strings.ContainsAny(scheme, "/?#") {
+		return nil, address
+	}
+	end := strings.IndexAny(rest+"/", "/?#")
+	host, err := url.Parse(cmp.Or(scheme, defaultScheme+":") + "//" + rest[:end])
+	if err != nil {
+		host = &url.URL{}
+	}
+	return host, "/" + strings.TrimPrefix(rest[end:], "/")
+}
+
+// PathOf returns what comes before a query or a fragment.
+func PathOf(address string) string { return address[:strings.IndexAny(address+"?", "?#")] }
+
+// CutFolder returns what follows folder in an address that is in it.
+func CutFolder(address, folder string) (below string, ok bool) {
+	below, ok = strings.CutPrefix(address, folder)
+	return below, ok && (below == "" || strings.ContainsAny(below[:1], "/?#"))
+}
+
+// Escape percent-encodes the bytes outside printable ASCII, and those in also.
+func Escape(text, also string) string {
+	var b strings.Builder
+	for _, c := range []byte(text) {
+		if c < ' ' || c > '~' || strings.IndexByte(also, c) >= 0 {
+			fmt.Fprintf(&b, "%%%02X", c)
+		} else {
+			b.WriteByte(c)
+		}
+	}
+	return b.String()
 }

@@ -112,5 +112,8 @@ func Explain(what string, err error) *problem.Problem {
 	if _, ok := errors.AsType[*tls.CertificateVerificationError](err); ok {
 		return p.Fix("check the certificate's names and dates, and this machine's clock")
 	}
+	if strings.Contains(err.Error(), "tls: ") { // the library has no type for most of these
+		return p.Fix("the connection was made, and TLS failed: check that this port speaks https, with TLS 1.2 or later, and needs no client certificate")
+	}
 	return p.Fix("check the address, that the service is running, and any firewall or HTTPS_PROXY on the way")
 }

@@ -2,7 +2,15 @@
 // these names, so they are part of the public interface.
 package page
 
-import "net/url"
+import (
+	"fmt"
+	"html/template"
+	"net/url"
+	"regexp"
+	"strings"
+
+	"github.com/embedgate/embedgate/internal/message"
+)
 
 // Data is given to every template.
 type Data struct {
@@ -16,17 +24,85 @@ type Data struct {
 	// Framed pages leave out the header.
 	Framed bool
 
+	// Lang is the page's language, such as de. Contact is portal.contact in it.
+	Lang, Contact string
+	// Messages is for T.
+	Messages *message.Language
+
 	// Pages and Embeds are what the person may see.
 	Pages, Embeds []Item
-	Message       Message
-	Login         Login
+	// Sections list all of it for the home page and the switcher, after the person's Favourites and Recent.
+	Sections           []Section
+	Favourites, Recent []Item
+	// Compact means that there are too many for a card each.
+	Compact bool
+	// Shown is the embed or the page that view.html shows.
+	Shown Item
+	// EmbedOrigins are the other origins that may frame this page, or Snippet in view.html.
+	EmbedOrigins []string
+	Snippet      string
+
+	Message Message
+	Login   Login
+	Form    Form
+}
+
+// T returns a message in the page's language.
+func (d *Data) T(id string) (string, error) {
+	if d.Messages == nil || !d.Messages.Has(id) {
+		return "", fmt.Errorf("there is no message %q", id)
+	}
+	return d.Messages.Say(id, message.Values{"contact": d.Contact}), nil
+}
+
+var contactAddress = regexp.MustCompile(`(?i)https?://[^\s<>"]*[^\s<>".,;:)]|(mailto:)?[a-z0-9._%+'-]+@[a-z0-9-]+(\.[a-z0-9-]+)+`)
+
+// Linked returns text as HTML, with a link for the web or email address in the contact that it names.
+func (d *Data) Linked(text string) template.HTML {
+	html, address := template.HTMLEscapeString(text), contactAddress.FindString(d.Contact)
+	if address == "" {
+		return template.HTML(html)
+	}
+	shown := template.HTMLEscapeString(address)
+	href := shown
+	if !strings.Contains(address, ":") {
+		href = "mailto:" + shown
+	}
+	return template.HTML(strings.Replace(html, shown, `<a href="`+href+`" target="_blank" rel="noopener">`+strings.TrimPrefix(shown, "mailto:")+"</a>", 1))
+}
+
+// Section is a heading in the portal, and what is under it.
+type Section struct {
+	Title string
+	Items []Item
+}
+
+// Form is one that could not be passed on to the portal.
+type Form struct {
+	Encoding string
+	Fields   []Field
+	// Complete means that sending Fields repeats it exactly. HasWritten means that one of them is Written.
+	Complete, HasWritten bool
+}
+
+// Field is one of a Form's. Written means that it looks like a person's own words.
+type Field struct {
+	Name, Value        string
+	EmptyFile, Written bool
 }
 
 // Person is who is signed in.
 type Person struct{ Name, Email, GoodDataEmail string }
 
 // Item is an embed or a page of embeds.
-type Item struct{ Name, Title, Description, URL string }
+type Item struct {
+	Name, Title, Description, URL string
+	// Params is the query string for an embed's params attribute.
+	Params string
+	// ID tells an embed from a page of the same name.
+	ID                string
+	IsPage, Favourite bool
+}
 
 // Message says what happened and what the person can do.
 type Message struct {

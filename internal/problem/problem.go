@@ -25,6 +25,9 @@ func New(format string, args ...any) *Problem {
 	return &Problem{Message: err.Error(), cause: err}
 }
 
+// Wrap returns a problem with its own message, in which errors.Is finds cause.
+func Wrap(cause error, message string) *Problem { return &Problem{Message: message, cause: cause} }
+
 // Fix sets the hint.
 func (p *Problem) Fix(format string, args ...any) *Problem {
 	p.Hint = fmt.Sprintf(format, args...)

@@ -18,14 +18,12 @@ import (
 const (
 	maxHeaderBytes = 64 << 10
 	headerTimeout  = 10 * time.Second
-	// idleTimeout is longer than load balancers' usual 60 s, so that they close first.
-	idleTimeout = 2 * time.Minute
 )
 
 func (s *Server) httpServer(addr string, handler http.Handler) *http.Server {
 	var open atomic.Int64
 	return &http.Server{
-		Addr: addr, Handler: handler, MaxHeaderBytes: maxHeaderBytes, IdleTimeout: idleTimeout,
+		Addr: addr, Handler: handler, MaxHeaderBytes: maxHeaderBytes, IdleTimeout: s.started.Limits.IdleConnection,
 		ReadHeaderTimeout: min(headerTimeout, s.started.Limits.ClientTimeout),
 		ErrorLog:          log.New(serverLog{s.log}, "", 0),
 		ConnContext:       cork.Context,

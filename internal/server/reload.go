@@ -4,7 +4,6 @@ import (
 	"context"
 	"log/slog"
 	"math"
-	"os"
 	"time"
 
 	"github.com/embedgate/embedgate/internal/bundle"
@@ -40,7 +39,7 @@ func (s *Server) maintain(ctx context.Context, failed <-chan error, certificates
 			}
 		case <-daily:
 			s.mu.Lock()
-			s.report(slog.LevelWarn, "a key is about to expire", s.current.KeyWarnings(s.o.Now()))
+			s.noteKeys()
 			s.mu.Unlock()
 		}
 	}
@@ -67,6 +66,9 @@ func (s *Server) Reload() error {
 		return err
 	}
 	s.adopt(b)
+	if s.acme != nil {
+		s.acme.lookNow() // there may be a new host name, or a mended fault
+	}
 	for _, key := range b.Config.RestartNeeded(s.started) {
 		s.log.Warn("this change needs a restart; the old value is still in use", "setting", key)
 	}
@@ -79,16 +81,22 @@ func (s *Server) Reload() error {
 // adopt applies the parts of a bundle that are not the gateway's.
 func (s *Server) adopt(b *bundle.Bundle) {
 	s.current = b
+	s.latest.Store(b.Config)
 	_ = s.level.UnmarshalText([]byte(b.Config.Log.Level)) // validated
-	for _, key := range b.Keys() {
+	s.report(slog.LevelWarn, "config warning", b.Config.Warnings())
+	s.noteKeys()
+}
+
+// noteKeys runs under s.mu.
+func (s *Server) noteKeys() {
+	for _, key := range s.current.Keys() {
 		expires := math.Inf(1)
 		if !key.Expires.IsZero() {
 			expires = float64(key.Expires.Unix())
 		}
 		s.metrics.KeyExpiry.WithLabelValues(key.Name).Set(expires)
 	}
-	s.report(slog.LevelWarn, "config warning", b.Config.Warnings())
-	s.report(slog.LevelWarn, "a key is about to expire", b.KeyWarnings(s.o.Now()))
+	s.report(slog.LevelWarn, "a key is about to expire", s.current.KeyWarnings(s.o.Now()))
 }
 
 func (s *Server) report(level slog.Level, message string, problems problem.List) {
@@ -97,26 +105,4 @@ func (s *Server) report(level slog.Level, message string, problems problem.List)
 		bare.Hint = ""
 		s.log.Log(context.Background(), level, message, "problem", bare.Error(), "hint", p.Hint)
 	}
-}
-
-// watchCertificate loads the certificate, if there is one, for the first time.
-func (s *Server) watchCertificate() *watcher {
-	w := &watcher{}
-	s.loadCertificate(w)
-	return w
-}
-
-func (s *Server) loadCertificate(w *watcher) {
-	files := s.started.TLS
-	if files.CertFile == "" {
-		return
-	}
-	w.reset(stat(map[string]os.FileInfo{files.CertFile: nil, files.KeyFile: nil}))
-	cert, err := bundle.LoadCertificate(files)
-	if err != nil {
-		s.report(slog.LevelError, "cannot load the certificate; keeping the old one", problem.All(err))
-		return
-	}
-	s.certificate.Store(cert)
-	s.log.Info("certificate loaded", "expires", cert.Leaf.NotAfter)
 }

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"io"
 	"log/slog"
+	"math"
 	"net"
 	"net/http"
 	"os"
@@ -50,6 +51,9 @@ type Server struct {
 	store   *auth.Store
 
 	certificate atomic.Pointer[tls.Certificate]
+	acme        *acmeCertificates // nil without tls.acme
+	// latest is current's config, for those who must not wait for a reload.
+	latest atomic.Pointer[config.Config]
 
 	mu      sync.Mutex // held through a reload
 	current *bundle.Bundle
@@ -68,7 +72,8 @@ func Open(o Options) (_ *Server, err error) {
 	cfg := b.Config
 	s := &Server{o: o, started: cfg, metrics: observe.NewMetrics(), audit: observe.NewAudit(o.Stderr)}
 	options := &slog.HandlerOptions{Level: &s.level}
-	if s.log = slog.New(slog.NewTextHandler(o.Stderr, options)); cfg.Log.Format == "json" {
+	s.log = slog.New(slog.NewTextHandler(o.Stderr, options))
+	if cfg.Log.Format == "json" {
 		s.log = slog.New(slog.NewJSONHandler(o.Stderr, options))
 	}
 	defer func() {
@@ -86,9 +91,36 @@ func Open(o Options) (_ *Server, err error) {
 	if err != nil {
 		return nil, err
 	}
+	if cfg.TLS.UsesACME() {
+		s.acme = newACME(s, b)
+	}
+	s.metrics.CountSessions(s.sessionCounter())
 	s.watched.reset(cfg.Files())
 	s.adopt(b)
 	return s, nil
+}
+
+func (s *Server) config() *config.Config { return s.latest.Load() }
+
+// sessionCounter counts again only after a hundred times as long as the last count took, so that a large store is not kept busy.
+func (s *Server) sessionCounter() func() float64 {
+	var mu sync.Mutex
+	var count float64
+	var next time.Time
+	return func() float64 {
+		mu.Lock()
+		defer mu.Unlock()
+		if start := time.Now(); start.After(next) {
+			ctx, cancel := context.WithTimeout(context.Background(), 5*time.Second)
+			defer cancel()
+			n, err := s.store.Count(ctx)
+			if count, next = float64(n), start.Add(100*time.Since(start)); err != nil {
+				s.log.Debug("cannot count the sessions", "error", err)
+				count, next = math.NaN(), start.Add(15*time.Second)
+			}
+		}
+		return count
+	}
 }
 
 // Close releases the store and the audit file.
@@ -106,13 +138,12 @@ func (s *Server) Serve(ctx context.Context) error {
 	if err := s.checkProvider(ctx); err != nil {
 		return err
 	}
-	certificates := s.watchCertificate()
+	certificates := &watcher{}
+	s.loadCertificate(certificates)
 	servers := map[string]*http.Server{"listen": s.httpServer(cfg.Listen, s.Gateway)}
-	if cfg.TLS.CertFile != "" {
-		servers["listen"].TLSConfig = &tls.Config{
-			MinVersion:     tls.VersionTLS12,
-			GetCertificate: func(*tls.ClientHelloInfo) (*tls.Certificate, error) { return s.certificate.Load(), nil },
-		}
+	servers["listen"].TLSConfig = s.tlsConfig()
+	if cfg.RedirectListen != "" {
+		servers["redirect_listen"] = s.httpServer(cfg.RedirectListen, s.redirector())
 	}
 	if cfg.Metrics.Listen != "" {
 		servers["metrics.listen"] = s.httpServer(cfg.Metrics.Listen, s.metrics.Handler())
@@ -135,6 +166,9 @@ func (s *Server) Serve(ctx context.Context) error {
 		}()
 	}
 	s.log.Info("serving", "url", cfg.PublicURL, "version", version.String(), "store", cfg.Session.Store)
+	if s.acme != nil {
+		go s.acme.keep(ctx)
+	}
 	if s.o.Ready != nil {
 		s.o.Ready()
 	}
@@ -142,10 +176,10 @@ func (s *Server) Serve(ctx context.Context) error {
 	if err := s.maintain(ctx, failed, certificates); err != nil {
 		return err
 	}
-	s.mu.Lock()
-	patience := s.current.Config.ShutdownTimeout
-	s.mu.Unlock()
+	delay, patience := s.config().ShutdownDelay, s.config().ShutdownTimeout
 	s.log.Info("shutting down")
+	s.Gateway.Drain()
+	time.Sleep(delay)
 	draining, cancel := context.WithTimeout(context.WithoutCancel(ctx), patience)
 	defer cancel()
 	if servers["listen"].Shutdown(draining) != nil {

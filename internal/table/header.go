@@ -2,6 +2,7 @@ package table
 
 import (
 	"bytes"
+	"errors"
 	"slices"
 	"strings"
 	"unicode"
@@ -21,11 +22,28 @@ type Column struct {
 	Optional bool
 }
 
+// Renamed returns the columns, with those that names has under the name given there, and required.
+func Renamed(columns []Column, names map[string]string) []Column {
+	renamed := slices.Clone(columns)
+	for i, c := range columns {
+		if name := names[c.Name]; name != "" {
+			renamed[i] = Column{Name: name}
+		}
+	}
+	return renamed
+}
+
+// ErrNoHeader means that no line names the required columns.
+var ErrNoHeader = errors.New("no header was found")
+
 type header struct {
 	line      int
 	separator rune
 	names     []string
+	width     int   // in cells, with those that have no name
 	positions []int // of each wanted column, or -1
+	// nearMisses are columns that may have been meant for an optional one.
+	nearMisses problem.List
 }
 
 // findHeader returns the first line that names the required columns under
@@ -40,7 +58,7 @@ func findHeader(data []byte, columns []Column) (*header, string, *problem.Proble
 			required = append(required, c.Name)
 		}
 	}
-	nearest, fewest := problem.New("no header was found"), len(required)
+	nearest, fewest := problem.New("%w", ErrNoHeader), len(required)
 	rest := textfile.Decode(data)
 	for number := 1; number <= maxPreamble && rest != ""; number++ {
 		var line string
@@ -48,12 +66,13 @@ func findHeader(data []byte, columns []Column) (*header, string, *problem.Proble
 		for _, separator := range ",;\t|" {
 			h := &header{line: number, separator: separator}
 			h.names, _ = newReader(line, separator).Read()
+			h.width = len(h.names)
 			missing, bad := h.match(columns)
 			switch {
 			case len(missing) == 0:
 				return h, rest, bad
 			case len(missing) < fewest:
-				nearest, fewest = problem.New("the header has no column %s", strings.Join(missing, " or ")).At("", number), len(missing)
+				nearest, fewest = problem.Wrap(ErrNoHeader, "the header has no column "+strings.Join(missing, " or ")).At("", number), len(missing)
 			}
 		}
 	}
@@ -73,7 +92,8 @@ func (h *header) match(columns []Column) (missing []string, bad *problem.Problem
 	for _, c := range columns {
 		at := -1
 		for _, name := range append([]string{c.Name}, c.Aliases...) {
-			if at = slices.Index(plain, letters(name)); at >= 0 {
+			at = slices.Index(plain, letters(name))
+			if at >= 0 {
 				break
 			}
 		}
@@ -89,6 +109,14 @@ func (h *header) match(columns []Column) (missing []string, bad *problem.Problem
 			}
 		}
 		h.positions = append(h.positions, at)
+	}
+	for i, c := range columns {
+		for j, name := range h.names {
+			isNear := strings.Contains(plain[j], letters(c.Name)) || suggest.Closest(c.Name, []string{name}) != ""
+			if c.Optional && h.positions[i] < 0 && !slices.Contains(h.positions, j) && isNear {
+				h.nearMisses = append(h.nearMisses, problem.New("the column %q is not used, and there is none named %s", name, c.Name).Fix("if it is that, rename it"))
+			}
+		}
 	}
 	return missing, bad
 }

@@ -27,26 +27,53 @@ type Row struct {
 	Cells []string
 }
 
-// Read calls each for every row that is not blank, and returns all that is
-// wrong with the file or that each found wrong with a row.
-func Read(path string, columns []Column, each func(Row) error) error {
-	data, err := textfile.ReadBytes(path, MaxFile)
-	if err != nil {
-		return err
+// Cell returns "" for a column that was not asked for.
+func (r Row) Cell(i int) string {
+	if i >= len(r.Cells) {
+		return ""
 	}
-	return Parse(path, data, columns, each)
+	return r.Cells[i]
+}
+
+// File is a table to read.
+type File struct {
+	Path    string
+	Columns []Column
+	// Broken, if set, takes each row whose cells cannot be told apart or read, with all of them. Otherwise such a row is an error.
+	Broken func(Row, error)
+}
+
+// Read calls each for every row that is not blank. Its error has all that is
+// wrong with the file, or that each found wrong with a row.
+func (f File) Read(each func(Row) error) (warnings problem.List, err error) {
+	data, err := textfile.ReadBytes(f.Path, MaxFile)
+	if err != nil {
+		return nil, err
+	}
+	return f.Parse(data, each)
 }
 
 // Parse is Read for a file that is already in memory.
-func Parse(name string, data []byte, columns []Column, each func(Row) error) error {
-	h, body, bad := findHeader(data, columns)
+func (f File) Parse(data []byte, each func(Row) error) (warnings problem.List, err error) {
+	h, body, bad := findHeader(data, f.Columns)
 	if bad != nil {
-		return bad.At(name, bad.Line)
+		return nil, bad.At(f.Path, bad.Line)
 	}
+	for _, near := range h.nearMisses {
+		warnings = append(warnings, near.At(f.Path, h.line))
+	}
+	rows, err := f.readRows(h, body, each)
+	if rows == 0 && err == nil {
+		warnings = append(warnings, problem.New("the file has a header and no rows").At(f.Path, h.line).Fix("check that the export finished"))
+	}
+	return warnings, err
+}
+
+func (f File) readRows(h *header, body string, each func(Row) error) (rows int, _ error) {
 	var problems problem.List
 	report := func(line int, err error) {
 		for _, p := range problem.All(err) {
-			problems = append(problems, p.At(name, h.line+line))
+			problems = append(problems, p.At(f.Path, h.line+line))
 		}
 	}
 	for r := newReader(body, h.separator); len(problems) < maxProblems; {
@@ -54,22 +81,29 @@ func Parse(name string, data []byte, columns []Column, each func(Row) error) err
 		var syntax *csv.ParseError
 		switch {
 		case errors.Is(err, io.EOF):
-			return problems.Err()
+			return rows, problems.Err()
 		case errors.As(err, &syntax):
 			report(syntax.StartLine, problem.New("a quote is not closed, or stands inside a cell").
 				Fix(`put the whole cell in quotes, and double each quote in it: "Ann ""Nan"" Lee"`))
 		case err != nil:
-			return err
+			return rows, err
 		default:
 			line, _ := r.FieldPos(0)
 			cells, err := h.pick(record)
+			// People leave off empty cells at the end. A program does not, so its other cells may be in the wrong columns.
+			if cells != nil && f.Broken != nil && len(record) != h.width {
+				cells, err = nil, problem.New("the row has %d cells and the header has %d", len(record), h.width)
+			}
 			if cells != nil {
-				err = each(Row{h.line + line, cells})
+				rows, err = rows+1, each(Row{h.line + line, cells})
+			} else if err != nil && f.Broken != nil {
+				f.Broken(Row{h.line + line, record}, err)
+				rows, err = rows+1, nil
 			}
 			report(line, err)
 		}
 	}
-	return append(problems, problem.New("the rest of the file was not checked").At(name, 0).Fix("mend the rows above first"))
+	return rows, append(problems, problem.New("the rest of the file was not checked").At(f.Path, 0).Fix("mend the rows above first"))
 }
 
 var (
@@ -123,7 +157,8 @@ func (h *header) pick(record []string) ([]string, error) {
 		if at < 0 || at >= len(record) {
 			continue
 		}
-		if cells[i] = record[at]; textfile.Garbled(cells[i]) {
+		cells[i] = record[at]
+		if textfile.Garbled(cells[i]) {
 			return nil, problem.New("%q has a character that is not UTF-8", cells[i]).Fix("%s (in Excel: CSV UTF-8)", textfile.SaveAsUTF8)
 		}
 	}

@@ -7,14 +7,14 @@ import (
 	"unicode"
 
 	"github.com/embedgate/embedgate/internal/table"
-	. "github.com/embedgate/embedgate/internal/testenv"
+	. "github.com/embedgate/embedgate/internal/test/testenv"
 	"github.com/embedgate/embedgate/internal/textfile"
 )
 
 var columns = []table.Column{{Name: "identity"}, {Name: "gooddata_email"}, {Name: "workspace", Optional: true}}
 
 func read(data []byte) (rows []string, err error) {
-	err = table.Parse("users.csv", data, columns, func(row table.Row) error {
+	_, err = table.File{Path: "users.csv", Columns: columns}.Parse(data, func(row table.Row) error {
 		rows = append(rows, strings.Join(row.Cells, "|"))
 		return nil
 	})

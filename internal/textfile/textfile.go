@@ -38,8 +38,7 @@ func ReadBytes(path string, limit int64) ([]byte, error) {
 }
 
 func unreadable(path string, err error) error {
-	var pathErr *fs.PathError
-	if errors.As(err, &pathErr) {
+	if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
 		err = pathErr.Err
 	}
 	p := problem.New("cannot read %s: %w", path, err)

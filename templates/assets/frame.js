@@ -3,28 +3,45 @@
 "use strict";
 
 addEventListener("DOMContentLoaded", () => {
-  const HINT_AFTER = 8000;
+  const SILENT_AFTER = 8000;
   const LOGIN_PATIENCE = 20_000;
 
   /** @type {Settings} */
   const settings = JSON.parse(document.body.dataset.settings ?? "");
-  /** @param {string} id */
-  const element = (id) => /** @type {HTMLElement} */ (document.getElementById(id));
+  document.body.dataset.settings = "read"; // they may hold a token
+  const checks = new Checks(settings);
   let frame = /** @type {HTMLIFrameElement} */ (document.querySelector("iframe"));
-  let state = "";
-  let hintTimer = 0;
+  /** @type {Situation} */
+  const FRESH = { progress: Products.LOADING, hasLoaded: false, explainsItself: false, finding: undefined, doubted: false, silent: false, dismissed: false };
+  let situation = FRESH;
+  let product = "";
+  let reported = "";
+  let silenceTimer = 0;
 
-  /** @param {unknown} message */
-  const tellPortal = (message) => parent !== window && parent.postMessage(message, location.origin);
+  /** @param {Partial<Situation>} news */
+  function update(news) {
+    situation = { ...situation, ...news };
+    const { state, cause, ...notice } = Notices.choose(situation);
+    Notices.show(notice);
+    document.body.dataset.state = state;
+    const embedgate = { state, cause, title: frame.title, product, takesDrillableItems: situation.progress.takesDrillableItems };
+    if (JSON.stringify(embedgate) !== reported) Page.tellParent({ embedgate });
+    reported = JSON.stringify(embedgate);
+  }
 
-  /** @param {string} next @param {string} [cause] */
-  function setState(next, cause) {
-    if (next === state) return;
-    document.body.dataset.state = state = next;
-    element("hint").hidden = state !== "silent";
-    clearTimeout(hintTimer);
-    if (state === "loading") hintTimer = setTimeout(setState, HINT_AFTER, "silent");
-    tellPortal({ embedgate: { state, cause, title: frame.title } });
+  function awaitNews() {
+    clearTimeout(silenceTimer);
+    silenceTimer = setTimeout(update, SILENT_AFTER, { silent: true });
+  }
+
+  // A firewall that drops packets leaves the frame blank for minutes, so ask without waiting for it.
+  function watchLogin() {
+    update(FRESH);
+    awaitNews();
+    const watched = frame;
+    watched.addEventListener("load", () => watched.contentDocument || session.frameLoaded?.());
+    const isBlank = () => frame === watched && frame.contentDocument?.URL === "about:blank";
+    setTimeout(() => isBlank() && checks.reachable().catch((error) => isBlank() && update({ finding: error.cause })), 2000);
   }
 
   /**
@@ -53,8 +70,7 @@ addEventListener("DOMContentLoaded", () => {
     if (visible) {
       frame.replaceWith(target);
       frame = target;
-      state = "";
-      setState("loading");
+      watchLogin();
     } else {
       document.body.append(target);
     }
@@ -74,55 +90,67 @@ addEventListener("DOMContentLoaded", () => {
     await Promise.race([done, late]).finally(() => target.remove());
   }
 
-  const renewal = new Renewal(settings, {
+  // A sandbox without allow-forms stops a form before its submit event, and says nothing.
+  function canSubmitForms() {
+    const probe = document.body.appendChild(document.createElement("form"));
+    let allowed = false;
+    probe.addEventListener("submit", (event) => ((allowed = true), event.preventDefault()));
+    probe.requestSubmit();
+    probe.remove();
+    return allowed;
+  }
+
+  const form = document.querySelector("form");
+  if (window.origin === "null" || (form && !canSubmitForms())) {
+    for (const useless of [frame, form]) useless?.remove();
+    return update({ ended: "sandboxed" });
+  }
+
+  /** @type {GoodDataSession} */
+  const session = settings.grant.token
+    ? new TokenSession(settings, checks, { update, hasLoaded: () => situation.hasLoaded, send: (message) => frame.contentWindow?.postMessage(message, settings.origin) })
+    : new CookieSession(settings, checks);
+  const renewal = new Renewal(settings, session, {
     logIn,
     signedOut() {
       frame.remove();
-      element("offline").hidden = true;
-      element("ended").hidden = false;
-      setState("signed-out");
+      if (Page.isInOwnTab()) update({ ended: "signed_out" });
+      else location.reload(); // for the page that can sign a frame in on another origin
     },
     startOver() {
       frame.remove();
       location.reload();
     },
-    offline(lost) {
-      element("offline").hidden = !lost;
-    },
+    trouble: (trouble) => trouble !== situation.trouble && update({ trouble }),
+    found: (finding) => update({ finding }),
+    conceal: (hidden) => document.body.classList.toggle("concealed", hidden),
   });
 
-  /**
-   * KPI dashboards post objects, and pixel-perfect ones JSON text.
-   * @param {any} data
-   * @returns {string | undefined}
-   */
-  function eventName(data) {
-    try {
-      const { gdc } = typeof data === "string" ? JSON.parse(data) : data;
-      return gdc.event?.name ?? gdc.name;
-    } catch {
-      return undefined;
-    }
-  }
-
+  // Messages are passed on as they came, text or object.
   addEventListener("message", ({ source, origin, data }) => {
-    const name = eventName(data);
     if (!source || !frame.isConnected) return;
-    if (source === parent && origin === location.origin && name) {
-      frame.contentWindow?.postMessage(data, settings.origin);
+    const message = Products.read(data);
+    if (source === parent && Page.isListed(origin)) {
+      // Who is logged in is the gateway's to say.
+      if (message && message.name !== "setApiToken") frame.contentWindow?.postMessage(data, settings.origin);
     } else if (source === frame.contentWindow && origin === settings.origin) {
-      if (data?.embedgate) setState("error", data.embedgate.cause); // one of our pages, on the first-party host
-      if (!name) return;
-      if (name === "noPermissions" || name === "project.info.no.permission") setState("error", "no_permissions");
-      else if (name !== "loadingStarted" && state !== "error") setState("loaded");
-      tellPortal(data);
+      if (data?.embedgate) return update({ progress: { state: "error", cause: data.embedgate.cause }, explainsItself: true });
+      if (!message || session.receive?.(message)) return;
+      const progress = Products.after(situation.progress, message);
+      const startsAgain = progress.state === "loading" && situation.progress.state !== "loading";
+      if (startsAgain) awaitNews();
+      product = message.product;
+      update({ progress, explainsItself: false, hasLoaded: situation.hasLoaded || progress.state === "loaded", silent: situation.silent && !startsAgain });
+      Page.tellParent(data);
     }
   });
-  element("retry").addEventListener("click", () => renewal.retry());
-  element("dismiss").addEventListener("click", () => (element("hint").hidden = true));
+  for (const name of settings.ignored ?? []) {
+    console.warn(`embedgate: the parameter ${JSON.stringify(name)} is ignored: this embed's params do not list it, or its target fixes it.`);
+  }
+  for (const button of document.querySelectorAll("button[data-retry]")) button.addEventListener("click", () => renewal.retry());
+  document.getElementById("dismiss")?.addEventListener("click", () => update({ dismissed: true }));
 
-  setState("loading");
-  const form = document.querySelector("form");
+  watchLogin();
   renewal.start(loaded(frame).then(() => form?.remove()));
   form?.submit();
 });

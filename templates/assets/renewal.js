@@ -1,52 +1,56 @@
-// Keeps the browser's GoodData session alive under an embed's frame.
-//
-// The session is a cookie, so all embeds in all tabs share one. They keep what
-// they know of it in localStorage, and take a lock to renew it. Times are the
-// gateway's: the browser's clocks only say when to ask.
+// Keeps a GoodData session alive under an embed's frame, and notices when the
+// person at the browser changes. Times are the gateway's: the browser's clocks
+// only say when to ask. What depends on the back end is behind GoodDataSession.
 "use strict";
 
 /**
  * @typedef {{url: string, fields?: Record<string, string[]>}} Login
- * @typedef {{now: number, expires: number, renewAt: number, who: string, login?: Login}} Grant
- * @typedef {{gateway: string, origin: string, probe?: string, grant: Grant}} Settings
+ * @typedef {{now: number, expires: number, renewAt: number, who: string, login?: Login, token?: string, product?: string}} Grant
+ * @typedef {{gateway: string, origin: string, probe?: string, ignored?: string[], grant: Grant}} Settings
  *
- * @typedef {object} Shared
- * @property {string} who
- * @property {number} granted
- * @property {number} expires
- * @property {number} renewAt
- * @property {number} lapsed when a session last ran out unrenewed
- * @property {boolean} repeat whether the next renewal only repeats this one
+ * @typedef {object} GoodDataSession how one back end's logins last, and who shares them
+ * @property {(now: number) => "lapsed" | "unconfirmed" | "expired" | "due" | "fresh"} state
+ *   lapsed: the visible frame must log in again. unconfirmed: call confirm. expired and due: a renewal will do.
+ * @property {(now: number) => Promise<void>} confirm finds out whether the session is still alive
+ * @property {() => Promise<string | undefined>} diagnose after a visible login: working, a cause, or undefined
+ *   if neither is known. It rejects if the login is worth making again.
+ * @property {(renew: () => Promise<unknown>) => Promise<unknown>} inTurn runs renew when no other frame is
+ * @property {() => Promise<void>} checkReachable rejects if a login now would be lost
+ * @property {() => void} frameIsStale the visible frame has no working login
+ * @property {(grant: Grant, visible: boolean) => void} [granted] comes before the login that a grant may have
+ * @property {(grant: Grant, visible: boolean, now: number) => void} loggedIn
+ * @property {(message: Message) => boolean} [receive] sees the frame's messages; true keeps one from the portal
+ * @property {() => void} [frameLoaded] each time that the visible frame has loaded a document
  *
  * @typedef {object} View
  * @property {(login: Login, visible: boolean) => Promise<void>} logIn
  * @property {() => void} signedOut
  * @property {() => void} startOver the page is no longer right for this person
- * @property {(lost: boolean) => void} offline
+ * @property {(cause?: string) => void} trouble why there is no session just now, if there is none
+ * @property {(finding?: string) => void} found what diagnose gave
+ * @property {(hidden: boolean) => void} conceal hides the dashboard, and keeps its filters
  */
 
 class Renewal {
   static POLL = 15_000;
-  static PATIENCE = 10_000;
 
-  /** @type {Shared | null} */ #memory = null;
   #clock = { server: 0, wall: 0, tick: 0 };
-  #shownAt;
   #askedAt = Date.now();
   #doubtAt = 0;
   #retryAt = 0;
   #failures = 0;
+  #lastFailure = "";
   #busy = false;
   #ended = false;
-  #probeWorks = false;
+  /** When the page came back from the browser's history, until the session is confirmed. */
+  #restoredAt = 0;
 
-  /** @param {Settings} settings @param {View} view */
-  constructor(settings, view) {
+  /** @param {Settings} settings @param {GoodDataSession} session @param {View} view */
+  constructor(settings, session, view) {
     this.settings = settings;
+    this.session = session;
     this.view = view;
-    this.name = "embedgate:" + settings.gateway + "/";
-    this.channel = new BroadcastChannel(this.name);
-    this.#shownAt = settings.grant.now;
+    this.channel = new BroadcastChannel("embedgate:" + settings.gateway + "/");
     this.#setClock(settings.grant.now);
   }
 
@@ -54,15 +58,24 @@ class Renewal {
   start(firstLogin) {
     this.channel.onmessage = ({ data }) => (data.doubt ? this.#wake() : this.#learn(data));
     addEventListener("online", () => this.#wake());
-    addEventListener("pageshow", (event) => event.persisted && this.#wake());
+    // Back may show this page to someone else, and the network may be down then.
+    addEventListener("pagehide", () => {
+      this.#restoredAt = Infinity;
+      this.view.conceal(true);
+    });
+    addEventListener("pageshow", (event) => {
+      if (!event.persisted) return;
+      this.#restoredAt = Date.now();
+      this.#wake();
+    });
     for (const type of ["visibilitychange", "resume"]) document.addEventListener(type, () => document.hidden || this.#wake());
     setInterval(() => this.#tick(), 1000);
-    this.#attempt(() => this.#confirm(firstLogin, this.settings.grant, true));
+    this.#attempt(() => this.#finishLogin(firstLogin, this.settings.grant, true));
   }
 
   /** Logs the visible frame in again. */
   retry() {
-    this.#shownAt = -1;
+    this.session.frameIsStale();
     this.#wake();
   }
 
@@ -77,26 +90,6 @@ class Renewal {
     return server + Math.max(Date.now() - wall, performance.now() - tick);
   }
 
-  #read() {
-    try {
-      const stored = JSON.parse(localStorage.getItem(this.name) ?? "null");
-      if (stored?.who === this.settings.grant.who && stored.granted >= (this.#memory?.granted ?? 0)) this.#memory = stored;
-    } catch {
-      // Without storage, each frame renews for itself.
-    }
-    return this.#memory;
-  }
-
-  /** @param {Shared} shared */
-  #write(shared) {
-    this.#memory = shared;
-    try {
-      localStorage.setItem(this.name, JSON.stringify(shared));
-    } catch {
-      // As in #read.
-    }
-  }
-
   #wake() {
     this.#doubtAt = Date.now();
     this.#retryAt = 0;
@@ -104,27 +97,28 @@ class Renewal {
   }
 
   #tick() {
-    if (this.#askedAt <= this.#doubtAt || (!document.hidden && Math.abs(Date.now() - this.#askedAt) > Renewal.POLL)) {
-      void navigator.locks.request(this.name + "status", { ifAvailable: true }, (lock) => lock && this.#askStatus());
+    const poll = this.#restoredAt ? 1000 : Renewal.POLL;
+    if (this.#askedAt <= this.#doubtAt || (!document.hidden && Math.abs(Date.now() - this.#askedAt) > poll)) {
+      navigator.locks
+        .request(this.channel.name + "status", { ifAvailable: true }, (lock) => lock && this.#askStatus())
+        .catch(() => this.#askStatus()); // a frame on another site may be denied locks
     }
     if (this.#ended || this.#busy) return;
-    const shared = this.#read();
-    const stale = !shared || this.#shownAt < shared.lapsed;
-    this.view.offline(this.#failures > 0 && (stale || this.#now() >= shared.expires));
+    const state = this.session.state(this.#now());
+    const isDown = this.#failures > 0 && (state === "lapsed" || state === "expired");
+    this.view.trouble(this.#restoredAt ? "offline" : isDown ? this.#lastFailure : undefined);
     if (performance.now() < this.#retryAt) return;
-    if (stale) this.#attempt(() => this.#renew(true));
-    else if (this.#due()) this.#attempt(() => this.#renewOnce());
-    else this.#failures = 0;
-  }
-
-  #due() {
-    return this.#now() >= (this.#read()?.renewAt ?? 0);
+    const renewIfDue = async () => this.session.state(this.#now()) === "fresh" || this.#renew(false);
+    if (state === "lapsed") this.#attempt(() => this.#renew(true));
+    else if (state === "unconfirmed") this.#attempt(() => this.session.inTurn(() => this.session.confirm(this.#now())));
+    else if (state === "fresh") this.#failures = 0;
+    else this.#attempt(() => this.session.inTurn(renewIfDue));
   }
 
   async #askStatus() {
     const asked = (this.#askedAt = Date.now());
     this.#doubtAt = Math.min(this.#doubtAt, asked - 1);
-    const response = await this.#fetch(this.settings.gateway + "/status").catch(() => null);
+    const response = await Checks.fetch(this.settings.gateway + "/status").catch(() => null);
     const status = response?.ok ? await response.json().catch(() => null) : null;
     const message = { asked, wall: Date.now(), ...status };
     this.channel.postMessage(message);
@@ -138,6 +132,10 @@ class Renewal {
     this.#setClock(now, wall);
     if (who === "") this.#end();
     else if (this.#ended || who !== this.settings.grant.who) this.#end(true);
+    else if (this.#restoredAt && asked >= this.#restoredAt) {
+      this.#restoredAt = 0;
+      this.view.conceal(false);
+    }
   }
 
   #end(startOver = false) {
@@ -152,28 +150,18 @@ class Renewal {
     try {
       await work();
       this.#failures = 0;
-    } catch {
+    } catch (error) {
+      this.#lastFailure = error instanceof Error && typeof error.cause === "string" ? error.cause : "offline";
       this.#retryAt = performance.now() + Math.min(1000 * 2 ** this.#failures++, 20_000) * (0.5 + Math.random() / 2);
     }
     this.#busy = false;
     this.#tick();
   }
 
-  async #renewOnce() {
-    const renewIfDue = async () => this.#due() && this.#renew(false);
-    let locked = false;
-    const signal = AbortSignal.timeout(4 * Renewal.PATIENCE);
-    await navigator.locks
-      .request(this.name + "renew", { signal }, () => ((locked = true), renewIfDue()))
-      .catch((error) => (locked ? Promise.reject(error) : renewIfDue())); // the holder's tab is frozen
-  }
-
   /** @param {boolean} visible */
   async #renew(visible) {
-    await this.#probe();
-    const url = new URL(location.href);
-    url.searchParams.set("frame", visible ? "visible" : "hidden");
-    const response = await this.#fetch(url, { method: "POST" });
+    await this.session.checkReachable();
+    const response = await Checks.post(visible ? "visible" : "hidden");
     if (response.status === 401) {
       this.channel.postMessage({ doubt: true });
       return this.#end();
@@ -184,38 +172,20 @@ class Renewal {
     const grant = await response.json();
     this.#setClock(grant.now);
     if (grant.who !== this.settings.grant.who) return this.#end(true);
-    if (!this.#ended) await this.#confirm(grant.login && this.view.logIn(grant.login, visible), grant, visible);
+    if (this.#ended) return;
+    this.session.granted?.(grant, visible);
+    await this.#finishLogin(grant.login && this.view.logIn(grant.login, visible), grant, visible);
   }
 
   /** @param {Promise<void> | undefined} login @param {Grant} grant @param {boolean} visible */
-  async #confirm(login, { now, expires, renewAt, who }, visible) {
-    if (visible) this.#shownAt = -1;
-    await login;
-    await this.#probe();
-    if (visible) this.#shownAt = now;
-    const last = this.#read();
-    if (last && last.granted > now) return;
-    const lapsed = last && this.#now() >= last.expires ? last.expires : (last?.lapsed ?? 0);
-    // Whether GoodData took a hidden login cannot be seen from another origin.
-    // So it is made once more, halfway to the end of the session that it replaced.
-    const halfway = last && login && !visible && !last.repeat && now < last.expires ? (now + last.expires) / 2 : Infinity;
-    this.#write({ who, granted: now, expires, renewAt: Math.min(renewAt, halfway), lapsed, repeat: halfway < renewAt });
-  }
-
-  // A frame on another origin loads even when the network is down, so ask
-  // GoodData directly. A host may forbid that: believe a failure only after a success.
-  async #probe() {
-    if (!this.settings.probe) return;
-    try {
-      await this.#fetch(this.settings.probe, { method: "HEAD", mode: "no-cors", credentials: "omit" });
-      this.#probeWorks = true;
-    } catch (error) {
-      if (this.#probeWorks || !navigator.onLine) throw error;
+  async #finishLogin(login, grant, visible) {
+    if (visible) {
+      this.session.frameIsStale();
+      this.view.trouble(undefined);
     }
-  }
-
-  /** @param {string | URL} url @param {RequestInit} [init] */
-  #fetch(url, init) {
-    return fetch(url, { ...init, cache: "no-store", signal: AbortSignal.timeout(Renewal.PATIENCE) });
+    await login;
+    await this.session.checkReachable();
+    this.session.loggedIn(grant, visible, this.#now());
+    if (visible) this.view.found(await this.session.diagnose());
   }
 }

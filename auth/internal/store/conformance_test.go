@@ -12,7 +12,7 @@ import (
 
 	"github.com/embedgate/embedgate/auth/internal/store"
 	"github.com/embedgate/embedgate/internal/config"
-	. "github.com/embedgate/embedgate/internal/testenv"
+	. "github.com/embedgate/embedgate/internal/test/testenv"
 )
 
 func redisSettings(mode, url string) config.Session {
@@ -48,7 +48,7 @@ func TestConformance(t *testing.T) {
 			s := open(t)
 			defer func() { Check(t, s.Close()) }()
 			Check(t, s.Ping(t.Context()))
-			for name, test := range map[string]func(*testing.T, store.Store){"swap": testSwap, "race": testRace, "tags": testTags, "expiry": testExpiry} {
+			for name, test := range map[string]func(*testing.T, store.Store){"swap": testSwap, "race": testRace, "tags": testTags, "expiry": testExpiry, "keys": testKeys} {
 				t.Run(name, func(t *testing.T) { test(t, s) })
 			}
 		})
@@ -85,6 +85,13 @@ func testRace(t *testing.T, s store.Store) {
 	Equal(t, "counter", string(Must(s.Get(t.Context(), "counter"))), "20")
 }
 
+func testKeys(t *testing.T, s store.Store) {
+	for i := range 30 { // enough for every node of a cluster
+		Must(s.Swap(t.Context(), fmt.Sprint("many", i), nil, []byte("v"), time.Hour))
+	}
+	Equal(t, "listed", strings.Count(strings.Join(Must(s.Keys(t.Context())), " "), "many"), 30)
+}
+
 func tagged(t *testing.T, s store.Store, tag string) string {
 	return strings.Join(slices.Sorted(slices.Values(Must(s.Tagged(t.Context(), tag)))), " ")
 }
@@ -105,6 +112,8 @@ func testExpiry(t *testing.T, s store.Store) {
 	}
 	Eventually(t, "expiry", func() bool { return Must(s.Get(ctx, "short")) == nil && tagged(t, s, "both") == "long" })
 	Equal(t, "changing an expired record", Must(s.Swap(ctx, "short", []byte("short"), []byte("back"), time.Hour)), false)
+	keys := Must(s.Keys(ctx))
+	Equal(t, "listed", []bool{slices.Contains(keys, "long"), slices.Contains(keys, "short"), slices.Contains(keys, "both")}, []bool{true, false, false})
 	Must(s.Sweep(ctx))
 	Equal(t, "a second sweep", Must(s.Sweep(ctx)), 0)
 	Equal(t, "the live record", string(Must(s.Get(ctx, "long")))+" "+tagged(t, s, "both"), "long long")

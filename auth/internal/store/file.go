@@ -5,12 +5,9 @@ import (
 	"context"
 	"encoding/binary"
 	"slices"
-	"sync/atomic"
 	"time"
 
 	"go.etcd.io/bbolt"
-
-	"github.com/embedgate/embedgate/internal/footprint"
 )
 
 var (
@@ -21,17 +18,10 @@ var (
 type file struct {
 	db  *bbolt.DB
 	now func() time.Time
-	// reads counts the records that were looked at; see shed.
-	reads atomic.Uint32
 }
 
 func (f *file) view(fn func(*bbolt.Tx) error) error {
-	return f.guard(func() error {
-		return f.db.View(func(tx *bbolt.Tx) error {
-			shed(tx, f.reads.Add(1), 64)
-			return fn(tx)
-		})
-	})
+	return f.guard(func() error { return f.db.View(fn) })
 }
 
 // update returns once the change is on disk. Concurrent changes share one
@@ -40,27 +30,8 @@ func (f *file) update(fn func(*bbolt.Tx) error) error {
 	return f.guard(func() error {
 		// Batch runs fn on another goroutine, which needs its own guard.
 		return f.db.Batch(func(tx *bbolt.Tx) error {
-			shed(tx, f.reads.Add(1), 64)
 			return recovering(func() error { return fn(tx) })
 		})
-	})
-}
-
-// shed keeps a large file from becoming resident as a whole, by unmapping its
-// pages every so many reads. They stay in the page cache.
-func shed(tx *bbolt.Tx, reads, every uint32) {
-	if reads%every == 0 && tx.Size() > 16<<20 {
-		footprint.Unmap(tx.DB().Info().Data, uintptr(tx.Size()))
-	}
-}
-
-// scan visits a whole bucket.
-func scan(tx *bbolt.Tx, bucket []byte, visit func(k, v []byte) error) error {
-	var reads uint32
-	return tx.Bucket(bucket).ForEach(func(k, v []byte) error {
-		reads++
-		shed(tx, reads, 256)
-		return visit(k, v)
 	})
 }
 
@@ -88,7 +59,8 @@ func (f *file) Get(_ context.Context, key string) (value []byte, err error) {
 func (f *file) Swap(_ context.Context, key string, old, value []byte, ttl time.Duration) (swapped bool, err error) {
 	err = f.update(func(tx *bbolt.Tx) error {
 		records := tx.Bucket(recordsBucket)
-		if swapped = bytes.Equal(f.live(records.Get([]byte(key))), old); !swapped {
+		swapped = bytes.Equal(f.live(records.Get([]byte(key))), old)
+		if !swapped {
 			return nil
 		}
 		if value == nil {
@@ -97,6 +69,18 @@ func (f *file) Swap(_ context.Context, key string, old, value []byte, ttl time.D
 		return records.Put([]byte(key), f.stamped(value, ttl))
 	})
 	return swapped && err == nil, err
+}
+
+func (f *file) Keys(ctx context.Context) (keys []string, err error) {
+	err = f.view(func(tx *bbolt.Tx) error {
+		return tx.Bucket(recordsBucket).ForEach(func(k, v []byte) error {
+			if f.live(v) != nil {
+				keys = append(keys, string(k))
+			}
+			return ctx.Err()
+		})
+	})
+	return keys, err
 }
 
 func (f *file) Tag(_ context.Context, key string, tags []string, ttl time.Duration) error {
@@ -129,7 +113,7 @@ func (f *file) Sweep(ctx context.Context) (int, error) {
 	for _, bucket := range [][]byte{recordsBucket, tagsBucket} {
 		var expired [][]byte
 		err := f.view(func(tx *bbolt.Tx) error {
-			return scan(tx, bucket, func(k, v []byte) error {
+			return tx.Bucket(bucket).ForEach(func(k, v []byte) error {
 				if f.live(v) == nil {
 					expired = append(expired, bytes.Clone(k))
 				}

@@ -94,7 +94,7 @@ func inspect(path string) error {
 			if tx.Bucket(name) == nil {
 				return fmt.Errorf("%w, or is another program's", errDamaged)
 			}
-			if err := scan(tx, name, func(_, _ []byte) error { return nil }); err != nil {
+			if err := tx.Bucket(name).ForEach(func(_, _ []byte) error { return nil }); err != nil {
 				return err
 			}
 		}

@@ -52,6 +52,17 @@ func (m *memory) Swap(_ context.Context, key string, old, value []byte, ttl time
 	return true, nil
 }
 
+func (m *memory) Keys(context.Context) (keys []string, _ error) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	for key := range m.records {
+		if m.live(key) != nil {
+			keys = append(keys, key)
+		}
+	}
+	return keys, nil
+}
+
 func (m *memory) Tag(_ context.Context, key string, tags []string, ttl time.Duration) error {
 	m.mu.Lock()
 	defer m.mu.Unlock()

@@ -2,9 +2,11 @@ package store
 
 import (
 	"cmp"
+	"context"
 	"crypto/tls"
 	"crypto/x509"
 	"errors"
+	"net"
 	"net/url"
 	"strings"
 	"sync"
@@ -28,7 +30,14 @@ func Redis(settings config.Session, roots *x509.CertPool) (Store, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &redisStore{connect(), settings.RedisPrefix}, nil
+	s := &redisStore{client: connect(), prefix: settings.RedisPrefix}
+	if client, ok := s.client.(*redis.Client); ok && settings.RedisMode != "sentinel" {
+		o := client.Options()
+		s.single = func() *redis.Options {
+			return &redis.Options{Network: o.Network, Addr: o.Addr, Username: o.Username, Password: o.Password, DB: o.DB, TLSConfig: o.TLSConfig, DialTimeout: o.DialTimeout, DialerRetries: 1}
+		}
+	}
+	return s, nil
 }
 
 // CheckRedis reports what is wrong with the settings, without the network.
@@ -43,16 +52,14 @@ func parseRedis(s config.Session, roots *x509.CertPool) (connect func() redis.Un
 	if u, err := url.Parse(s.RedisURL); err != nil || u.Fragment != "" || strings.Contains(u.Path+u.RawQuery, "@") {
 		return nil, problem.New("this is not a URL").Fix("percent-encode the password, or put it in session.redis_password")
 	}
-	trust := func(c *tls.Config, manyHosts bool) {
-		if c != nil {
-			c.RootCAs = roots
-			if manyHosts {
-				c.ServerName = "" // each node is checked under its own name
-			}
+	// adjust sets the options that the three kinds of client have in common.
+	adjust := func(secure *tls.Config, password *string, heedContext *bool, dialTries *int, dialTimeout *time.Duration) {
+		if secure != nil {
+			secure.RootCAs = roots
 		}
+		// One quick dial for each try, so that a request gets its 503 at once.
+		*password, *heedContext, *dialTries, *dialTimeout = cmp.Or(s.RedisPassword, *password), true, 1, cmp.Or(*dialTimeout, 2*time.Second)
 	}
-	// One quick dial for each try, so that a request gets its 503 at once.
-	const dialTries, dialTimeout = 1, 2 * time.Second
 	switch s.RedisMode {
 	case "sentinel":
 		var o *redis.FailoverOptions
@@ -60,27 +67,27 @@ func parseRedis(s config.Session, roots *x509.CertPool) (connect func() redis.Un
 			err = errors.New("it names no master")
 		}
 		connect = func() redis.UniversalClient {
-			trust(o.TLSConfig, true)
-			o.Password, o.ContextTimeoutEnabled = cmp.Or(s.RedisPassword, o.Password), true
-			o.DialerRetries, o.DialTimeout = dialTries, cmp.Or(o.DialTimeout, dialTimeout)
+			adjust(o.TLSConfig, &o.Password, &o.ContextTimeoutEnabled, &o.DialerRetries, &o.DialTimeout)
+			if o.TLSConfig != nil {
+				o.TLSConfig.ServerName = "" // each node is checked under its own name
+			}
 			return redis.NewFailoverClient(o)
 		}
 	case "cluster":
 		var o *redis.ClusterOptions
 		o, err = redis.ParseClusterURL(s.RedisURL)
 		connect = func() redis.UniversalClient {
-			trust(o.TLSConfig, false) // nodes announce IP addresses, so the URL's name stands for all
-			o.Password, o.ContextTimeoutEnabled = cmp.Or(s.RedisPassword, o.Password), true
-			o.DialerRetries, o.DialTimeout = dialTries, cmp.Or(o.DialTimeout, dialTimeout)
+			adjust(o.TLSConfig, &o.Password, &o.ContextTimeoutEnabled, &o.DialerRetries, &o.DialTimeout)
+			if o.TLSConfig != nil {
+				o.Dialer = nodeDialer(o.TLSConfig, o.DialTimeout)
+			}
 			return redis.NewClusterClient(o)
 		}
 	default:
 		var o *redis.Options
 		o, err = redis.ParseURL(s.RedisURL)
 		connect = func() redis.UniversalClient {
-			trust(o.TLSConfig, false)
-			o.Password, o.ContextTimeoutEnabled = cmp.Or(s.RedisPassword, o.Password), true
-			o.DialerRetries, o.DialTimeout = dialTries, cmp.Or(o.DialTimeout, dialTimeout)
+			adjust(o.TLSConfig, &o.Password, &o.ContextTimeoutEnabled, &o.DialerRetries, &o.DialTimeout)
 			return redis.NewClient(o)
 		}
 	}
@@ -89,4 +96,20 @@ func parseRedis(s config.Session, roots *x509.CertPool) (connect func() redis.Un
 			Fix("write redis://host:6379, or rediss:// for TLS; Sentinel also needs ?master_name=NAME")
 	}
 	return connect, nil
+}
+
+// nodeDialer accepts a cluster node's certificate under either of two names: the
+// one that the node announces, or the URL's, where one certificate serves all.
+func nodeDialer(underURLName *tls.Config, timeout time.Duration) func(ctx context.Context, network, addr string) (net.Conn, error) {
+	underOwnName := underURLName.Clone()
+	underOwnName.ServerName = "" // taken from the address
+	return func(ctx context.Context, network, addr string) (net.Conn, error) {
+		dialer := tls.Dialer{NetDialer: &net.Dialer{Timeout: timeout}, Config: underURLName}
+		conn, err := dialer.DialContext(ctx, network, addr)
+		if _, otherName := errors.AsType[x509.HostnameError](err); otherName {
+			dialer.Config = underOwnName
+			return dialer.DialContext(ctx, network, addr)
+		}
+		return conn, err
+	}
 }

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/embedgate/embedgate/auth/internal/store"
-	. "github.com/embedgate/embedgate/internal/testenv"
+	. "github.com/embedgate/embedgate/internal/test/testenv"
 )
 
 func startSentinel(t *testing.T) (master, replica *Redis, s store.Store) {

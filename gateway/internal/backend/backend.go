@@ -1,0 +1,121 @@
+// Package backend is the seam between the gateway and the ways of logging a
+// person in to GoodData. Each folder beneath it holds one, and
+// gateway/backends_test.go is the suite that all of them pass.
+package backend
+
+import (
+	"context"
+	"crypto/sha256"
+	"fmt"
+	"net/http"
+	"strings"
+	"time"
+
+	"github.com/embedgate/embedgate/auth"
+	"github.com/embedgate/embedgate/gateway/internal/web"
+	"github.com/embedgate/embedgate/internal/config"
+	"github.com/embedgate/embedgate/internal/gooddata"
+	"github.com/embedgate/embedgate/internal/identity"
+	"github.com/embedgate/embedgate/internal/message"
+	"github.com/embedgate/embedgate/internal/origin"
+	"github.com/embedgate/embedgate/internal/page"
+	"github.com/embedgate/embedgate/ssotoken"
+)
+
+// Backend is one way of logging in to GoodData, chosen once, at load.
+type Backend interface {
+	// Origin is where the browser finds GoodData.
+	Origin() string
+	// TargetIn returns the target that an iframe's src leads to, or "" if it is none of this back end's.
+	TargetIn(src string) string
+	// Grant says what a frame needs to show target, and for how long that lasts.
+	// With renewal, the frame is there already and only its session must go on.
+	Grant(x *web.Exchange, session *auth.Session, target string, renewal bool) (Grant, error)
+	// Diagnose looks for the reason why a frame with a Grant for target shows nothing.
+	Diagnose(x *web.Exchange, session *auth.Session, target string) Diagnosis
+	// LoginID changes when an open embed is no longer the right one for the browser.
+	LoginID(session *auth.Session) string
+	// SessionEnded ends whatever the back end can of the person's GoodData session.
+	SessionEnded(ctx context.Context, e auth.Ending)
+
+	// Routes are its own on the portal's hostname, by their paths. An embed's frame may GET them.
+	Routes() map[string]Handler
+	// Serve answers a request to a hostname of its own, and reports whether it was one.
+	Serve(x *web.Exchange) bool
+	// Close drops its idle connections, after a reload has replaced it.
+	Close()
+}
+
+// Handler answers someone who is signed in.
+type Handler = func(*web.Exchange, *auth.Session) error
+
+// Grant is a GoodData login, and when to ask for the next. It goes to the
+// embed's page as JSON. Times are the gateway's, in Unix milliseconds.
+type Grant struct {
+	Now     int64       `json:"now"`
+	Expires int64       `json:"expires"`
+	RenewAt int64       `json:"renewAt"`
+	LoginID string      `json:"who"`
+	Login   *page.Login `json:"login,omitempty"`
+	// Token is for a frame that takes its login as a message, under the name of its Product.
+	Token   string `json:"token,omitempty"`
+	Product string `json:"product,omitempty"`
+
+	// Probe is an address by which the page can tell whether GoodData is reachable, or "".
+	Probe string `json:"-"`
+}
+
+// Diagnosis is what the gateway finds when it tries GoodData itself. An embed's page asks for
+// it when one of its own checks has failed, since no page can see why that was.
+type Diagnosis struct {
+	// ProbeForbidden and CheckForbidden mean that GoodData's headers keep that check
+	// (see checks.js) from ever succeeding, so that its failure says nothing.
+	ProbeForbidden bool `json:"probeForbidden"`
+	CheckForbidden bool `json:"checkForbidden"`
+	// Cause is why the person has no dashboard: gooddata_refused, gooddata_unavailable, blocked, framing_refused, or "" if that is not known.
+	Cause string `json:"cause"`
+}
+
+// RenewAt returns when to replace a GoodData session that expires then.
+func RenewAt(g config.GoodData, session *auth.Session, now, expires time.Time) time.Time {
+	wait := min(g.Validity, ssotoken.MaxValidity-2*time.Minute) - g.RenewBefore
+	if expires.Add(time.Second).After(session.Limit) {
+		wait = session.Limit.Sub(now) // it already lasts as long as it may
+	}
+	if session.Ends.Before(session.Limit) {
+		wait = min(wait, session.Ends.Sub(now)*3/4) // an open dashboard is not idle
+	}
+	return now.Add(max(min(wait, session.Limit.Sub(now)), time.Second))
+}
+
+// NoAccount is the failure for a person who has no GoodData email.
+func NoAccount(p *identity.Person) web.Failure {
+	return web.Failure{Status: http.StatusForbidden, Cause: "no_gooddata_email", Values: message.Values{"account": p.Identity}}
+}
+
+// LoginID hashes what a login depends on.
+func LoginID(parts ...string) string {
+	return fmt.Sprintf("%.12x", sha256.Sum256([]byte(strings.Join(parts, "\n"))))
+}
+
+// diagnosisWait is well within the patience of the page that asks.
+const diagnosisWait = 6 * time.Second
+
+// Diagnose starts a Diagnosis from the headers of the target's page. If GoodData
+// answers, more adds what only one back end can find out, within the same time limit.
+func Diagnose(x *web.Exchange, client *gooddata.Client, target string, more func(ctx context.Context, page http.Header) Diagnosis) Diagnosis {
+	ctx, cancel := context.WithTimeout(x.Request.Context(), diagnosisWait)
+	defer cancel()
+	page, err := client.Head(ctx, origin.PathOf(target))
+	if err != nil {
+		return Diagnosis{} // perhaps only the gateway cannot reach it
+	}
+	d := more(ctx, page.Header)
+	d.ProbeForbidden = KeepsToItsSite(page.Header)
+	return d
+}
+
+// KeepsToItsSite reports whether a reply's headers forbid other sites' pages to fetch it.
+func KeepsToItsSite(h http.Header) bool {
+	return strings.HasPrefix(h.Get("Cross-Origin-Resource-Policy"), "same-")
+}

@@ -1,0 +1,129 @@
+package proxy
+
+import (
+	"cmp"
+	"crypto/tls"
+	"crypto/x509"
+	"maps"
+	"net/http"
+	"net/http/httputil"
+	"net/url"
+	"strings"
+
+	"github.com/embedgate/embedgate/auth"
+	"github.com/embedgate/embedgate/gateway/internal/access"
+	"github.com/embedgate/embedgate/gateway/internal/web"
+	"github.com/embedgate/embedgate/internal/config"
+	"github.com/embedgate/embedgate/internal/outbound"
+)
+
+type upstream struct {
+	config.Upstream
+	portal      *Portal
+	target      *url.URL
+	connections *connections
+	relay       *Relay
+	// removed is taken from the front of a request's path, and added is put there.
+	removed, added string
+	// constant are the headers that every request gets.
+	constant http.Header
+}
+
+func (p *Portal) newUpstream(settings config.Upstream, roots *x509.CertPool) *upstream {
+	cfg, shared := p.Env.Config, outbound.Transport(roots, settings.ConnectTimeout, settings.Timeout)
+	shared.Proxy = nil
+	shared.TLSClientConfig.Renegotiation = tls.RenegotiateFreelyAsClient // IIS does so for paths that accept a client certificate
+	u := &upstream{Upstream: settings, portal: p, connections: newConnections(shared)}
+	u.target, _ = url.Parse(settings.URL) // both were validated
+	public, _ := url.Parse(cfg.PublicURL)
+	u.added = strings.TrimRight(u.target.EscapedPath(), "/")
+	u.constant = http.Header{"X-Forwarded-Host": {public.Host}, "X-Forwarded-Proto": {public.Scheme}}
+	if settings.StripPrefix && cfg.Derived.Base+settings.Path != "" {
+		u.removed = (&url.URL{Path: cfg.Derived.Base + settings.Path}).EscapedPath()
+		u.constant["X-Forwarded-Prefix"] = []string{u.removed}
+	}
+	switch settings.Host {
+	case "public":
+		u.Host = public.Host
+	case "upstream":
+		u.Host = u.target.Host
+	}
+	var transport http.RoundTripper = u
+	if settings.RewriteEmbeds {
+		transport = p.Rewriter(transport)
+	}
+	u.relay = NewRelay("upstream", p.Env.Log, p.Latest, transport, u.rewrite, u.modify)
+	return u
+}
+
+func (u *upstream) serve(x *web.Exchange, route access.Route) error {
+	r := x.Request
+	if r.Method == http.MethodTrace || r.Method == http.MethodConnect {
+		return web.WrongMethod // TRACE would show the assertion to the browser
+	}
+	a, err := u.portal.admit(x, route, r.Method)
+	if err != nil {
+		return err
+	}
+	if u.removed != "" && access.Strip(x.Path, u.removed) == "" {
+		return u.portal.addSlash(x, u.removed+"/")
+	}
+	call := &Call{Exchange: x, Session: a.session, admission: a}
+	if call.identity, err = u.portal.identityFor(a, u.Audience, maxGroupBytes); err != nil {
+		return err
+	}
+	u.relay.Run(call, func(rules *access.Table, session *auth.Session) bool {
+		route, err := rules.Find(x.Path)
+		if err == nil {
+			route, err = withAllReached(rules, route, r.Method, x.Path, r.Header)
+		}
+		return err == nil && a.holds(route, session, u.portal.Env.Now())
+	})
+	return nil
+}
+
+func (u *upstream) rewrite(pr *httputil.ProxyRequest) {
+	call, h := CallOf(pr.In), pr.Out.Header
+	SendTo(pr, u.target, cmp.Or(u.added+access.Strip(call.Path, u.removed), "/"), u.portal.Cookies.ForPortal(pr.In, call.Session, call.Path))
+	pr.Out.Host = u.Host
+	u.translateDestination(h)
+	stripHeaders(h, u.portal.ownHeaders)
+	maps.Copy(h, u.constant)
+	client := []string{call.Client().String()}
+	h["X-Forwarded-For"], h["X-Real-Ip"] = client, client
+	if call.identity != nil {
+		call.identity.set(h)
+		u.setOwnHeaders(h, call.admission.person())
+	}
+	if call.admission.preflight {
+		delete(h, "Cookie")
+		delete(h, "Authorization")
+	}
+}
+
+// RoundTrip keeps a session's Windows sign-in on that session's connections.
+func (u *upstream) RoundTrip(r *http.Request) (*http.Response, error) {
+	key := ""
+	if session := CallOf(r).Session; session != nil {
+		key = session.Key
+	}
+	return u.connections.send(r, key)
+}
+
+func (u *upstream) modify(response *http.Response) {
+	call, h, cookies := CallOf(response.Request), response.Header, u.portal.Cookies
+	if call.admission.preflight {
+		keepOnlyCORS(response)
+	}
+	for i, line := range h["Set-Cookie"] {
+		h["Set-Cookie"][i] = u.publicCookie(line)
+	}
+	cookies.FromPortal(call.Request, call.Session, call.Path, h)
+	Relocate(h, u.publicAddress)
+	if route := call.admission.route; !route.Public() {
+		keepPrivate(response, call.Path, route.Limited())
+		if call.Session != nil {
+			cookies.adopt(call.Request, h, cookies.memoOf(call.Session).tags)
+		}
+	}
+}

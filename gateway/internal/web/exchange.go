@@ -1,0 +1,211 @@
+// Package web is one request and its reply: pages, failures, the client's
+// address and limits. It knows nothing of routes, upstreams or GoodData.
+package web
+
+import (
+	"bufio"
+	"cmp"
+	"crypto/rand"
+	"log/slog"
+	"net"
+	"net/http"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/embedgate/embedgate/auth"
+	"github.com/embedgate/embedgate/internal/config"
+	"github.com/embedgate/embedgate/internal/cork"
+	"github.com/embedgate/embedgate/internal/identity"
+	"github.com/embedgate/embedgate/internal/message"
+	"github.com/embedgate/embedgate/internal/observe"
+	"github.com/embedgate/embedgate/templates"
+)
+
+// Env is what any reply needs under one configuration.
+type Env struct {
+	Config  *config.Config
+	Pages   *templates.Set
+	Log     *slog.Logger
+	Metrics *observe.Metrics
+	Audit   *observe.Audit
+	Now     func() time.Time
+	// AnonymousFailures limits the log lines that one address can cause.
+	AnonymousFailures *LimitByAddress
+}
+
+// Prefix is the path of the gateway's own routes, with no final slash.
+func (e *Env) Prefix() string { return e.Config.Derived.Base + "/_gateway" }
+
+// Exchange is one request and its reply. As the ResponseWriter it notes what
+// was sent, and drops a client that stalls. There is no limit on a whole
+// transfer, so streams and large files go on for as long as they move.
+type Exchange struct {
+	http.ResponseWriter
+	Request *http.Request
+	// Path is the request's path as it was sent.
+	Path string
+
+	// Handlers fill these in as they learn them, for the logs and the metrics.
+	Person               *identity.Person
+	Route, Embed, Target string
+	// Length is a proxied reply's Content-Length.
+	Length int64
+	// FrameOrigin is where the page's frames and forms may go besides our own origin.
+	FrameOrigin string
+	// OnSecondHost is set for a request to a back end's own hostname, whose pages are framed by an embed's.
+	OnSecondHost bool
+	// Embeddable is set for an embed's routes, whose pages the origins in embed_origins may frame.
+	// OnOtherSite is set if the session came from a frame's own cookie there.
+	Embeddable, OnOtherSite bool
+	// ForProxy is set for forward-auth, where any status of 2xx lets the request through.
+	ForProxy bool
+
+	env      *Env
+	body     *stallGuard // nil without a body
+	id       string
+	language *message.Language
+	started  time.Time
+	status   int
+	written  int64
+	hijacked bool
+}
+
+// Begin starts an exchange, which the caller must Finish.
+func (e *Env) Begin(w http.ResponseWriter, r *http.Request) *Exchange {
+	x := &Exchange{ResponseWriter: w, Request: r, Route: "other", env: e, started: time.Now()}
+	x.Path, _, _ = strings.Cut(r.RequestURI, "?")
+	if !strings.HasPrefix(x.Path, "/") {
+		x.Path = cmp.Or(r.URL.EscapedPath(), "/") // an absolute URL
+	}
+	if r.ContentLength != 0 {
+		x.body = guardBody(w, r, e.Config.Limits.ClientTimeout)
+		// On a copy: the server looks at its own request's body when the handler is done.
+		x.Request = r.WithContext(r.Context())
+		x.Request.Body = x.body
+	}
+	return x
+}
+
+// Session returns the request's session, and counts the request as use of it.
+func (x *Exchange) Session(sessions *auth.Service) (*auth.Session, error) {
+	session, err := sessions.Session(x.Request)
+	if err != nil {
+		return nil, err
+	}
+	return x.Use(sessions, session), nil
+}
+
+// Use is Session for one that was found in another way.
+func (x *Exchange) Use(sessions *auth.Service, session *auth.Session) *auth.Session {
+	session = sessions.Touch(x.Request.Context(), session)
+	x.Person = &session.Person
+	return session
+}
+
+// reference returns the request's id. Most requests never need one.
+func (x *Exchange) reference() string {
+	if x.id == "" {
+		x.id = rand.Text()[:12]
+	}
+	return x.id
+}
+
+// Finish counts and logs the request.
+func (x *Exchange) Finish() {
+	took := time.Since(x.started)
+	x.body.release(false)
+	if !x.hijacked && (took > 100*time.Millisecond || x.written == 0 || x.Request.ProtoMajor != 1) {
+		x.armWrite() // for what the server still has to flush
+	}
+	x.status = cmp.Or(x.status, http.StatusOK)
+	x.env.Metrics.CountRequest(x.Route, x.status, took)
+	if x.env.Config.Log.Access {
+		// No query: it may hold a code or a token.
+		x.env.Log.Info("request", append(x.attrs(),
+			"method", x.Request.Method, "status", x.status, "bytes", x.written, "ms", float64(took.Microseconds())/1000)...)
+	}
+}
+
+// attrs describe the request in a log line.
+func (x *Exchange) attrs() []any {
+	attrs := []any{"request_id", x.reference(), "client", x.Client().String(), "path", x.Path[:min(len(x.Path), 300)]}
+	if p := x.Person; p != nil {
+		attrs = append(attrs, "identity", p.Identity, "sub", p.Subject)
+	}
+	if x.Embed != "" {
+		attrs = append(attrs, "embed", x.Embed)
+	}
+	if x.Target != "" {
+		attrs = append(attrs, "target", x.Target)
+	}
+	return attrs
+}
+
+// Audit records an event, with who asked and for what.
+func (x *Exchange) Audit(event string, attrs ...any) {
+	x.env.Audit.Record(x.env.Now(), event, append(x.attrs(), attrs...)...)
+}
+
+func (x *Exchange) control() *http.ResponseController {
+	return http.NewResponseController(x.ResponseWriter)
+}
+
+func (x *Exchange) armWrite() {
+	_ = x.control().SetWriteDeadline(time.Now().Add(x.env.Config.Limits.ClientTimeout))
+}
+
+// disarmWrite is for HTTP/2, where a deadline ends even a stream that is just quiet.
+func (x *Exchange) disarmWrite() {
+	if x.Request.ProtoMajor != 1 {
+		_ = x.control().SetWriteDeadline(time.Time{})
+	}
+}
+
+func (x *Exchange) WriteHeader(status int) {
+	if status < http.StatusOK {
+		// An upstream's early hints come here unfiltered, and browsers take no cookie from them.
+		delete(x.Header(), "Set-Cookie")
+	} else if x.status == 0 {
+		x.status = status
+		if x.body != nil && x.Request.ProtoMajor == 1 && !x.body.ended.Load() {
+			// Or the server would wait for the rest of the body, and take it from the upstream.
+			x.Header().Set("Connection", "close")
+		}
+		if life := x.env.Config.TLS.HSTS; life > 0 {
+			x.Header().Set("Strict-Transport-Security", "max-age="+strconv.FormatInt(int64(life/time.Second), 10))
+		}
+		if _, set := x.Header()["Content-Type"]; !set {
+			x.Header()["Content-Type"] = nil // or the server would guess one
+		}
+	}
+	x.ResponseWriter.WriteHeader(status)
+}
+
+func (x *Exchange) Write(p []byte) (n int, err error) {
+	x.armWrite()
+	defer x.disarmWrite()
+	// The proxy itself flushes only replies of unknown length.
+	flush := x.written+int64(len(p)) < x.Length
+	if conn := cork.From(x.Request.Context()); conn != nil && x.Request.ProtoMajor == 1 && x.Length > 0 {
+		flush = true
+		conn.Hold()
+		defer func() { err = cmp.Or(conn.Release(), err) }()
+	}
+	n, err = x.ResponseWriter.Write(p)
+	if x.written += int64(n); err == nil && flush {
+		err = x.control().Flush()
+	}
+	return n, err
+}
+
+func (x *Exchange) FlushError() error {
+	x.armWrite()
+	defer x.disarmWrite()
+	return x.control().Flush()
+}
+
+func (x *Exchange) Hijack() (net.Conn, *bufio.ReadWriter, error) {
+	x.status, x.hijacked = http.StatusSwitchingProtocols, true
+	return x.control().Hijack()
+}

@@ -1,0 +1,92 @@
+package gateway
+
+import (
+	"errors"
+	"fmt"
+	"html"
+	"net/http"
+
+	"github.com/embedgate/embedgate/auth"
+	"github.com/embedgate/embedgate/gateway/internal/backend"
+	"github.com/embedgate/embedgate/gateway/internal/handoff"
+	"github.com/embedgate/embedgate/gateway/internal/web"
+	"github.com/embedgate/embedgate/internal/cookie"
+	"github.com/embedgate/embedgate/internal/httpheader"
+	"github.com/embedgate/embedgate/internal/keyring"
+	"github.com/embedgate/embedgate/internal/page"
+)
+
+// A frame on another site gets none of our cookies. It opens a window, which does, and the two
+// make package handoff's three steps by messages (see connect.js). The frame then has a partitioned
+// cookie of its own, which only the routes that are wrapped in forEmbed, and status, look at.
+//
+// The challenge and the code pass only between two pages of ours in one browser, and are
+// in no address. So there is no link that could put one person's session in another's frame.
+
+func (h *handler) newFrames() handoff.Place {
+	return handoff.Place{
+		Env: h.Env, Sessions: h.sessions, Store: h.store, Keys: keyring.New(h.Config.Session, "frame"), Cookie: "frame",
+		Scope: cookie.Scope{Secure: h.Config.Derived.Secure, Base: h.Config.Derived.Base, Partitioned: true},
+	}
+}
+
+// embedSession returns the session of the portal's cookie, or else of the frame's own. It does not count as use.
+func (h *handler) embedSession(x *web.Exchange) (*auth.Session, error) {
+	session, err := h.sessions.Session(x.Request)
+	if errors.Is(err, auth.ErrNoSession) && len(h.Config.EmbedOrigins) > 0 {
+		x.OnOtherSite = true
+		return h.frames.Session(x.Request)
+	}
+	return session, err
+}
+
+// forEmbed is signedIn for a route that an embed's frame loads.
+func (h *handler) forEmbed(next backend.Handler) web.Handler {
+	whenShown := web.OnlyWhenShown(func(x *web.Exchange) error {
+		session, err := h.embedSession(x)
+		if errors.Is(err, auth.ErrNoSession) && x.OnOtherSite && httpheader.KindOf(x.Request.Header) == httpheader.Frame {
+			d := x.PageData("connect.title")
+			d.Message.Cause, d.Login = web.NotSignedIn.Cause, page.Login{URL: h.loginLink(""), NewTab: newTabLink(x)}
+			return x.Render(http.StatusUnauthorized, "connect.html", d)
+		} else if err != nil {
+			return err
+		}
+		return next(x, x.Use(h.sessions, session))
+	})
+	return func(x *web.Exchange) error {
+		x.Embeddable = true
+		return whenShown(x)
+	}
+}
+
+func (h *handler) frameStart(x *web.Exchange) error {
+	return x.JSON(http.StatusOK, web.Object{"challenge": h.frames.Start(x)})
+}
+
+// frameWindow answers a GET with the window's page, and that page's POST with a code.
+func (h *handler) frameWindow(x *web.Exchange, session *auth.Session) error {
+	if x.Request.Method != http.MethodPost {
+		return x.Render(http.StatusOK, "window.html", x.PageData("page.signed_in"))
+	}
+	code, err := h.frames.Code(session, x.Request.PostFormValue("challenge"))
+	if err != nil {
+		return err
+	}
+	return x.JSON(http.StatusOK, web.Object{"code": code})
+}
+
+func (h *handler) frameFinish(x *web.Exchange) error {
+	if err := h.frames.Finish(x, x.Request.PostFormValue("code")); err != nil {
+		return err
+	}
+	return x.JSON(http.StatusOK, web.Object{})
+}
+
+// snippet returns what an editor pastes into a page on one of those sites.
+func (h *handler) snippet(embed page.Item) string {
+	src := h.Config.PublicURL + "/_gateway/embed/" + embed.Name
+	if embed.Params != "" {
+		src += "?" + embed.Params
+	}
+	return fmt.Sprintf(`<iframe src="%s" title="%s" width="100%%" height="600" allow="fullscreen"></iframe>`, html.EscapeString(src), html.EscapeString(embed.Title))
+}

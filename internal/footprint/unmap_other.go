@@ -1,8 +1,0 @@
-//go:build !linux
-
-package footprint
-
-func unmapProgram() {}
-
-// Unmap does nothing on this system.
-func Unmap(_, _ uintptr) {}

@@ -1,0 +1,77 @@
+package e2e
+
+import (
+	"net/url"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"testing"
+
+	"github.com/embedgate/embedgate/internal/test/rig"
+	. "github.com/embedgate/embedgate/internal/test/testenv"
+)
+
+// codeBlocks returns a docs page's fenced blocks in one language.
+func codeBlocks(page, language string) []string {
+	var blocks []string
+	text := string(Must(os.ReadFile(filepath.Join(Root(), "docs", page))))
+	for _, match := range regexp.MustCompile("(?s)```"+language+"\n(.*?)```").FindAllStringSubmatch(text, -1) {
+		blocks = append(blocks, match[1])
+	}
+	return blocks
+}
+
+func TestTheDocumentedForwardAuthSnippets(t *testing.T) {
+	t.Parallel()
+	for language, command := range map[string]func(t *testing.T, dir, addr, snippet string) *exec.Cmd{
+		"nginx": func(t *testing.T, _, addr, snippet string) *exec.Cmd {
+			return Nginx(t, "server { listen "+addr+";\n"+snippet+"}")
+		},
+		"caddyfile": func(t *testing.T, dir, addr, snippet string) *exec.Cmd {
+			cmd := exec.Command(Tool(t, "caddy"), "run", "--config", WriteFile(t, dir, "Caddyfile", "{\nadmin off\n}\nhttp://"+addr+" {\nbind 127.0.0.1\n"+snippet+"}\n"))
+			cmd.Env = []string{"HOME=" + dir}
+			return cmd
+		},
+	} {
+		t.Run(language, func(t *testing.T) {
+			t.Parallel()
+			front := FreeAddr()
+			r := rig.Start(t, "{public_url: 'http://"+front+"', trusted_proxies: [127.0.0.1], rules: [{path: /public/, public: true}, {path: /hr/, allow: {groups: [finance]}}]}")
+			snippet := strings.NewReplacer("127.0.0.1:8080", r.Addr, "127.0.0.1:3000", r.UpstreamServer.Listener.Addr().String()).Replace(codeBlocks("forward-auth.md", language)[0])
+			Start(t, front, command(t, t.TempDir(), front, snippet))
+
+			c := r.Client()
+			forged := []string{"X-Forwarded-Email", "forged", "X_Forwarded_Email", "forged", "X-Forwarded_Email", "forged", "X-Embedgate-Assertion", "forged"}
+			Lacks(t, c.Get("/public/", forged...).Want(200).Text, "forged", "{http.")
+			c.Get("/hr/").Want(401)
+			c.Get("/hr/", "X-Forwarded-Uri", "/public/").Want(401)
+			c.Get("/hr/", "X-Original-Uri", "/public/").Want(403)
+			c.Get("/public/..%2Fhr/").Want(401)
+			office := c.Get("/hr/", "User-Agent", "Mozilla/4.0 (compatible; ms-office; MSOffice 16)").Want(302)
+			Equal(t, "where Word is sent", office.To(), r.URL+"/_gateway/login?rd=%2Fhr%2F")
+			c.Post("/hr/", url.Values{"a": {"b"}}, "Accept", "text/html").Want(401, "Sign in")
+			Equal(t, "return", c.Open(c.Choose(c.Open("/hr/?a=1&b=%2F").Want(302).To(), "ada")).To(), r.URL+"/hr/?a=1&b=%2F")
+
+			reply := c.Post("/hr/", url.Values{"a": {"b"}}, append(forged, "Cookie", "theirs="+strings.Repeat("x", 5000))...)
+			seen := rig.JSON[rig.Seen](reply)
+			Equal(t, "at the portal", []string{seen.Body, seen.Header.Get("X-Forwarded-Email"), seen.Header.Get("X-Embedgate-Assertion")[:2]}, []string{"a=b", rig.Ada, "ey"})
+			Contains(t, seen.Header.Get("Cookie"), "theirs=xxx")
+			Lacks(t, reply.Text, "forged", "embedgate_")
+			c.Get("/_gateway/auth", "X-Forwarded-Uri", "/").Want(404)
+			ben := r.SignedIn("ben")
+			ben.Open("/hr/").Want(403, "You do not have access to this page")
+			ben.Send(ben.Request("MOVE", "/team/a", nil, "Destination", r.URL+"/hr/pay.txt")).Want(403)
+
+			// The same gateway may also stand before another site itself.
+			r.Reload("upstreams: [{path: /other/, url: $UPSTREAM}]")
+			c.Get("/hr/", "Cookie", "theirs=1", "Sec-Fetch-Dest", "empty").Want(200, "theirs=1", `"X-Embedgate-Assertion":["ey`)
+
+			b := newBrowser(t, allowThirdParty)
+			scene{r, b}.portal(`<iframe src="/_gateway/embed/sales"></iframe>`)
+			b.signIn(r.URL+"/p?q=1#/tab", "ada").waitForDashboards(rig.Ada + " All")
+			Equal(t, "the address", b.eval("location.href"), r.URL+"/p?q=1#/tab")
+		})
+	}
+}

@@ -1,0 +1,137 @@
+package e2e
+
+import (
+	"io"
+	"net/http"
+	"strings"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/embedgate/embedgate/internal/demo/simulator"
+	"github.com/embedgate/embedgate/internal/test/rig"
+	. "github.com/embedgate/embedgate/internal/test/testenv"
+)
+
+// cover returns the heading and the buttons that stand in the middle of an embed's frame, or "".
+func (b *tab) cover() string {
+	return strings.Join(b.inFrames("/_gateway/embed/", `[...document.elementFromPoint(innerWidth / 2, innerHeight / 2).closest("[data-cause]")
+		.querySelectorAll("h2, .button")].map(e => e.innerText).join(" / ")`), "|")
+}
+
+func (s scene) waitForCover(want string) {
+	s.t.Helper()
+	Eventually(s.t, "the cover "+want, func() bool { return s.cover() == want })
+	s.screenshot("cover-" + strings.Join(strings.Fields(want)[:3], "-"))
+	s.wantAccessible(want)
+}
+
+// The simulator is at 127.0.0.1, which is another site than corp.localhost.
+func TestBlockedThirdPartyCookies(t *testing.T) {
+	t.Parallel()
+	b := newBrowser(t, blockThirdParty)
+	s := scene{rig.Start(t, thirdParty), b}
+	s.signIn(s.URL+"/_gateway/portal/sales", "ada")
+	s.waitForCover("Your browser blocks this dashboard here / Open in a new tab")
+	s.stillShows(nil...)
+	Equal(t, "logins: the browser's, and the gateway's trial", len(s.Sim.Logins()), 2)
+	Equal(t, "sessions: the trial's has ended", s.Sim.LiveSessions(rig.Ada), 1)
+	Equal(t, "state", s.eval(`document.querySelector("gooddata-embed").state`), "silent")
+	Lacks(t, s.text(), "cookie")
+	s.newTab().open(strings.Join(s.inFrames("/_gateway/embed/", `document.querySelector("[data-cause=blocked] a").href`), "")).waitForDashboards(rig.Ada + " All")
+}
+
+func TestEachCauseOfNoDashboardIsNamed(t *testing.T) {
+	t.Parallel()
+	s := newScene(t, simulator.Options{}, thirdParty, allProducts, "portal: {contact: help@example.com}")
+	s.Provider.SetAccount("cleo", "", object{"email": "cleo@example.com"})
+	s.signIn(s.URL+"/_gateway/portal/sales", "cleo")
+	s.waitForCover("GoodData refused your login / Try again")
+	Equal(t, "audit", s.Audit("gooddata_refused")[0]["gooddata_email"], any("cleo@example.com"))
+	s.Sim.AddUser(simulator.User{Login: "cleo@example.com", Provider: "example.com"})
+	s.click("Try again")
+	s.waitForDashboards("cleo@example.com All")
+	Equal(t, "the cover", s.cover(), "")
+
+	s.visit(s.URL + "/_gateway/portal/view-denied")
+	s.waitForCover("You do not have permission to see this dashboard / Try again")
+	s.visit(s.URL + "/_gateway/portal/outage")
+	s.waitForCover("GoodData is not working just now / Try again")
+
+	s.net.fail(s.SimServer.URL)
+	s.visit(s.URL + "/_gateway/portal/sales")
+	s.waitForCover("GoodData cannot be reached / Try again")
+	s.net.mend()
+	s.waitForDashboards("cleo@example.com All") // unaided
+	Equal(t, "the cover", s.cover(), "")
+}
+
+func TestADashboardThatPostsNothingIsNeverCovered(t *testing.T) {
+	t.Parallel()
+	for name, strict := range map[string]bool{"a usual host": false, "a host that forbids both checks": true} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			s := newScene(t, simulator.Options{}, thirdParty)
+			s.Sim.Intercept(func(w http.ResponseWriter, r *http.Request) bool {
+				if strict {
+					w.Header().Set("Cross-Origin-Resource-Policy", "same-origin")
+				}
+				if strict && strings.HasPrefix(r.URL.Path, "/gdc/account/token") {
+					w.Header().Set("X-Frame-Options", "DENY")
+				}
+				if r.URL.Path != "/assets/messaging.js" {
+					return false
+				}
+				w.Header().Set("Content-Type", "text/javascript")
+				_, _ = io.WriteString(w, "const quiet = () => {}; export { quiet as setConfig, quiet as addListener, quiet as postEvent }")
+				return true
+			})
+			s.signIn(s.URL+"/_gateway/portal/sales", "ada").waitForDashboards(rig.Ada + " All")
+			s.filter("Asia")
+			Eventually(t, "the state to be silent", func() bool {
+				Equal(t, "the cover", s.cover(), "")
+				return s.eval(`document.querySelector("gooddata-embed").state`) == "silent"
+			})
+			s.stillShows(rig.Ada + " Asia")
+			Equal(t, "the cover, the hint and logins", []any{s.cover(), strings.Contains(s.text(), "Not seeing"), len(s.Sim.Logins())}, []any{"", strict, 1})
+			s.wantAccessible(name)
+		})
+	}
+}
+
+func TestADashboardComesBackAfterBothRenewalsFailed(t *testing.T) {
+	t.Parallel()
+	s := newScene(t, simulator.Options{}, thirdParty, rewriting)
+	s.portal(threeWays)
+	s.signIn(s.URL+"/", "ada").waitForDashboards(three(rig.Ada + " All")...)
+	s.filter("Asia")
+	s.stillShows(three(rig.Ada + " Asia")...)
+
+	// A fault that passes costs no filter.
+	s.Sim.Intercept(func(w http.ResponseWriter, r *http.Request) bool {
+		w.WriteHeader(http.StatusBadGateway)
+		return true
+	})
+	s.pass(time.Minute)
+	waitForLog(t, s.Log, `"event":"mint"`, 4) // the gateway's trial
+	s.stillShows(three(rig.Ada + " Asia")...)
+
+	var refused atomic.Int64
+	s.Sim.Intercept(func(w http.ResponseWriter, r *http.Request) bool {
+		isHidden := r.Method == http.MethodPost && r.Header.Get("Sec-Fetch-Dest") == "iframe" && r.PostFormValue("targetUrl") == "/gdc/account/token"
+		if isHidden {
+			refused.Add(1)
+			w.WriteHeader(http.StatusBadGateway)
+		}
+		return isHidden
+	})
+	for i, step := range []time.Duration{11*time.Minute + 5*time.Second, 90 * time.Second} {
+		s.pass(step)
+		Eventually(t, "a renewal to fail", func() bool { return refused.Load() > int64(i) })
+		s.stillShows(three(rig.Ada + " Asia")...)
+	}
+	s.Advance(2 * time.Minute)
+	s.waitForDashboards()
+	s.moveBrowserClock(2 * time.Minute)
+	s.waitForDashboards(three(rig.Ada + " All")...)
+}
