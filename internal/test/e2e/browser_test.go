@@ -151,6 +151,13 @@ func (b *tab) waitFor(condition string) {
 	Eventually(b.t, condition, func() bool { return b.eval("Boolean("+condition+")") == "true" })
 }
 
+// waitForPage waits until a page that meets the condition has loaded. A test that acts sooner
+// is quicker than any person: the page's scripts may not listen yet, and its requests are still under way.
+func (b *tab) waitForPage(condition string) {
+	b.t.Helper()
+	b.waitFor(`(` + condition + `) && document.readyState == "complete"`)
+}
+
 // waitForText waits until some frame shows the text.
 func (b *tab) waitForText(text string) {
 	b.t.Helper()
@@ -159,11 +166,11 @@ func (b *tab) waitForText(text string) {
 
 func (b *tab) text() string { return strings.Join(b.inFrames("", "document.body.innerText"), "\n") }
 
-// click presses the first visible link or button, in any frame, whose text starts with label.
+// click presses the first visible link or button, in any frame that has loaded, whose text starts with label.
 func (b *tab) click(label string) {
 	b.t.Helper()
 	script := fmt.Sprintf(`[...document.querySelectorAll("a, button")]
-		.filter(e => document.readyState != "loading" && e.checkVisibility() && e.innerText.startsWith(%q)).slice(0, 1).map(e => (e.click(), "done")).join()`, label)
+		.filter(e => document.readyState == "complete" && e.checkVisibility() && e.innerText.startsWith(%q)).slice(0, 1).map(e => (e.click(), "done")).join()`, label)
 	Eventually(b.t, fmt.Sprintf("a link or button %q", label), func() bool { return len(b.inFrames("", script)) > 0 })
 }
 

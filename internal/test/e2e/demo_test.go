@@ -54,7 +54,7 @@ func TestDemoPortal(t *testing.T) {
 	b.call("Emulation.setDeviceMetricsOverride", object{"width": 360, "height": 700, "deviceScaleFactor": 1, "mobile": true})
 	b.call("Emulation.setEmulatedMedia", object{"features": []object{{"name": "prefers-color-scheme", "value": "dark"}}})
 	for _, path := range []string{"portal", "portal/sales", "portal/none"} {
-		b.open(url + "/_gateway/" + path).waitFor(`document.readyState == "complete" && location.pathname.endsWith("` + path + `")`)
+		b.open(url + "/_gateway/" + path).waitForPage(`location.pathname.endsWith("` + path + `")`)
 		Equal(t, path+" fits a phone", b.eval("document.documentElement.scrollWidth"), "360")
 		b.screenshot("phone-" + strings.ReplaceAll(path, "/", "-"))
 	}

@@ -78,7 +78,8 @@ func TestASharedComputerWithDokuWiki(t *testing.T) {
 			b := newBrowser(t, allowThirdParty)
 			s := scene{rig.Start(t, c.mode, "upstreams: [{path: /wiki/, url: '"+startDokuWiki(t, nil)+"'}]"), b}
 			start, pay := s.URL+"/wiki/doku.php?id=start", s.URL+"/wiki/doku.php?id=hr:pay"
-			s.signIn(pay, "ada").waitFor(`document.querySelector("#dw__login")`)
+			// The login page loads an image whose reply deletes the wiki's login cookie, so that must have come first.
+			s.signIn(pay, "ada").waitForPage(`document.querySelector("#dw__login")`)
 			s.eval(`{ const form = document.querySelector("#dw__login"); form.u.value = "ann"; form.p.value = "password"; form.r.checked = true; form.submit() }`)
 			s.waitForText(annsPay)
 			s.open(start).waitForDashboards(rig.Ada + " All")
@@ -121,7 +122,7 @@ func TestTheWikiRecipe(t *testing.T) {
 	Lacks(t, ben.Get(pay, "X-WEBAUTH-USER", "acerna", "X_Forwarded_Groups", "finance").Want(200, "Ben Sample", "Permission Denied").Text, annsPay)
 
 	// Her session ends while she writes.
-	s.open(pay + "&do=edit").waitFor(`document.querySelector("#wiki__text") && document.readyState == "complete"`)
+	s.open(pay + "&do=edit").waitForPage(`document.querySelector("#wiki__text")`)
 	s.eval(`document.querySelector("#wiki__text").value = "A rise of 5 % for všichni"`)
 	s.Advance(13 * time.Hour)
 	s.click("Save")

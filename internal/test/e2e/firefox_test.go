@@ -28,6 +28,10 @@ func newFirefox(t *testing.T) *driven {
 	for name, value := range (object{
 		"marionette.port": Must(strconv.Atoi(port)), "remote.prefs.recommended": false,
 		"network.cookie.cookieBehavior": 5, "fission.webContentIsolationStrategy": 1,
+		// Firefox drops clicks until a new page has been painted a few times, and a driver cannot see when that is.
+		"dom.input_events.security.minNumTicks": 0, "dom.input_events.security.minTimeElapsedInMS": 0,
+		// A window behind another keeps its share of a busy machine.
+		"dom.ipc.processPriorityManager.enabled": false, "threads.lower_mainthread_priority_in_background.enabled": false,
 		// Everything goes to the test's proxy, which keeps it on loopback.
 		"network.proxy.type": 1, "network.proxy.allow_hijacking_localhost": true, "network.proxy.failover_direct": false, "network.proxy.allow_bypass": false,
 		"network.proxy.http": "127.0.0.1", "network.proxy.http_port": proxyPort, "network.proxy.ssl": "127.0.0.1", "network.proxy.ssl_port": proxyPort,

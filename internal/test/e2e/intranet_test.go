@@ -196,10 +196,10 @@ func TestAFormWithAFileIsSentAgain(t *testing.T) {
 	t.Parallel()
 	s, saves := newScene(t, simulator.Options{}, rig.Proxied), &Buffer{}
 	s.Upstream(editor(saves))
-	s.signIn(s.URL+"/edit?with-file", "ada").waitFor(`document.querySelector("#save") && document.readyState == "complete"`)
+	s.signIn(s.URL+"/edit?with-file", "ada").waitForPage(`document.querySelector("#save")`)
 	s.Advance(13 * time.Hour)
 	s.click("Save")
-	s.waitFor(`document.querySelector("#next") && document.readyState == "complete"`)
+	s.waitForPage(`document.querySelector("#next")`)
 	s.click("Sign in")
 	s.waitForText("You are signed in now")
 	s.click("Send again")

@@ -1,12 +1,15 @@
 package e2e
 
 import (
+	"cmp"
 	"io"
 	"log"
+	"math/rand/v2"
 	"net"
 	"net/http"
 	"net/http/httptest"
 	"net/http/httputil"
+	"os"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -16,6 +19,10 @@ import (
 	"github.com/embedgate/embedgate/internal/outbound"
 	. "github.com/embedgate/embedgate/internal/test/testenv"
 )
+
+// jitter is the most by which each of a browser's requests is delayed at random. Replies then
+// come in other orders than on loopback, which shows races in the pages and in the tests.
+var jitter = Must(time.ParseDuration(cmp.Or(os.Getenv("EMBEDGATE_TEST_JITTER"), "0")))
 
 // network is the browser's proxy. It keeps the browser on loopback, records
 // all that the browser receives, and can fail.
@@ -63,7 +70,7 @@ func newNetwork(t testing.TB) *network {
 			tunnel(w, r, transport)
 			return
 		}
-		time.Sleep(time.Duration(n.delay.Load()))
+		time.Sleep(time.Duration(n.delay.Load()) + rand.N(jitter+1))
 		proxy.ServeHTTP(w, r)
 	}))
 	t.Cleanup(func() {

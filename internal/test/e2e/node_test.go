@@ -68,7 +68,7 @@ func TestAgainstTheCertifiedProvider(t *testing.T) {
 
 	const page = "/_gateway/portal/finance?q=1#/tab"
 	signIn := func() {
-		b.open("about:blank").open(r.URL + page).waitFor(`document.querySelector("[name=login]")`)
+		b.open("about:blank").open(r.URL + page).waitForPage(`document.querySelector("[name=login]")`)
 		b.eval(`document.querySelector("[name=login]").value = "ada"; document.querySelector("[name=password]").value = "any"`)
 		b.click("Sign-in")
 		b.click("Continue")

@@ -180,7 +180,7 @@ func TestAnotherSiteInOtherBrowsers(t *testing.T) {
 				Eventually(t, "the button", func() bool {
 					d.send("SwitchToFrame", object{"id": nil})
 					d.send("SwitchToFrame", object{"id": 0})
-					return d.eval("document.readyState") == "complete" && d.click("#offer .button")
+					return d.click("#offer .button")
 				})
 				d.switchToNew(first)
 				d.waitAndClick("[value=ada]")

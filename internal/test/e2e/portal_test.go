@@ -40,7 +40,7 @@ func (b *tab) press(key string, code int) {
 
 func (b *tab) visit(address string) {
 	b.t.Helper()
-	b.open("about:blank").open(address).waitFor(`location.href != "about:blank" && document.readyState == "complete"`)
+	b.open("about:blank").open(address).waitForPage(`location.href != "about:blank"`)
 }
 
 const shownTitles = `[...document.querySelectorAll("[data-section] li")].filter(e => e.checkVisibility()).map(e => (e.querySelector("h3") ?? e).textContent).join("|")`
@@ -48,7 +48,7 @@ const shownTitles = `[...document.querySelectorAll("[data-section] li")].filter(
 func TestFindingADashboard(t *testing.T) {
 	t.Parallel()
 	s := newScene(t, simulator.Options{}, dashboardsFor(1000))
-	s.signIn(s.URL+"/", "ada").waitFor(`document.querySelector("[type=search]") && document.readyState == "complete"`)
+	s.signIn(s.URL+"/", "ada").waitForPage(`document.querySelector("[type=search]")`)
 	s.press("/", 191)
 	for typed, want := range map[string]string{
 		"CAFE": "Café footfall", "lodz strasse": "Straße & Łódź depots", "vyrob": "Výroba", "churn 99 operations": "Churn 799|Churn 899|Churn 991|Churn 995|Churn 999", "<b>": "",
@@ -68,7 +68,7 @@ func TestFindingADashboard(t *testing.T) {
 		s.press(map[int]string{40: "ArrowDown", 38: "ArrowUp"}[code], code)
 	}
 	s.press("Enter", 13)
-	s.waitFor(`document.querySelector("h1").innerText == "Churn 199" && document.readyState == "complete"`)
+	s.waitForPage(`document.querySelector("h1").innerText == "Churn 199"`)
 
 	s.press("/", 191) // the switcher
 	s.call("Input.insertText", object{"text": "café"})

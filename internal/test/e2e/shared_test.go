@@ -77,9 +77,9 @@ func TestTheBrowsersCacheKeepsAssetsAndNoPages(t *testing.T) {
 		return counts
 	}
 	visit := func(path string) {
-		s.open(s.URL + path).waitFor(`location.pathname == "` + path + `" && document.readyState == "complete"`)
+		s.open(s.URL + path).waitForPage(`location.pathname == "` + path + `"`)
 	}
-	s.signIn(s.URL+"/hr/pay.html", "ada").waitFor(`document.images.length && document.readyState == "complete"`)
+	s.signIn(s.URL+"/hr/pay.html", "ada").waitForPage(`document.images.length`)
 	visit("/me.html")
 	Equal(t, "assets fetched for two pages", count("/hr/app.js", "/site.css", "/hr/chart.svg", "/avatar.svg"), []int{1, 1, 1, 1})
 	s.eval(`localStorage.token = "Ann's"`)

@@ -30,7 +30,11 @@ func (d *driven) waitFor(condition string) {
 }
 
 // click presses an element of the current frame as a person would, and reports whether there was one.
+// While a page loads, the element may move from under the pointer.
 func (d *driven) click(selector string) bool {
+	if d.eval(fmt.Sprintf(`document.readyState == "complete" && document.querySelector(%q) != null`, selector)) != "true" {
+		return false
+	}
 	found, _ := d.send("FindElement", object{"using": "css selector", "value": selector}).(object)
 	id, ok := found["element-6066-11e4-a52e-4f735466cecf"]
 	return ok && d.send("ElementClick", object{"id": id}) == nil
