@@ -260,22 +260,53 @@ func TestTrailersNeverArrive(t *testing.T) {
 	})
 }
 
-// Go's own client would not send this header.
-func TestATrailerWithNoName(t *testing.T) {
-	r, c := overHTTP2(t, rig.Proxied)
+// rawHTTP2 opens one stream with a client's cookie, for what Go's own client would not do.
+// window is how much of the reply may be sent, and fields are further names and values.
+func rawHTTP2(t *testing.T, r *rig.Rig, c *rig.Client, method, path string, window uint32, fields ...string) *http2.Framer {
 	config := c.Transport.(*http.Transport).TLSClientConfig.Clone()
 	config.NextProtos = []string{"h2"}
 	conn := Must(tls.Dial("tcp", r.Addr, config))
-	defer func() { _ = conn.Close() }()
+	t.Cleanup(func() { _ = conn.Close() })
+	Check(t, conn.SetDeadline(time.Now().Add(time.Minute)))
 	var block bytes.Buffer
-	for field := range slices.Chunk([]string{":method", "POST", ":scheme", "https", ":authority", r.Addr, ":path", "/", "cookie", c.Cookie("/"), "trailer", "a,"}, 2) {
+	for field := range slices.Chunk(append([]string{":method", method, ":scheme", "https", ":authority", r.Addr, ":path", path, "cookie", c.Cookie("/")}, fields...), 2) {
 		Check(t, hpack.NewEncoder(&block).WriteField(hpack.HeaderField{Name: field[0], Value: field[1], Sensitive: true}))
 	}
 	Must(io.WriteString(conn, http2.ClientPreface))
 	framer := http2.NewFramer(conn, conn)
 	framer.ReadMetaHeaders = hpack.NewDecoder(4096, nil)
-	Check(t, errors.Join(framer.WriteSettings(),
-		framer.WriteHeaders(http2.HeadersFrameParam{StreamID: 1, BlockFragment: block.Bytes(), EndHeaders: true}), framer.WriteData(1, true, []byte("x"))))
+	Check(t, errors.Join(framer.WriteSettings(http2.Setting{ID: http2.SettingInitialWindowSize, Val: window}),
+		framer.WriteHeaders(http2.HeadersFrameParam{StreamID: 1, BlockFragment: block.Bytes(), EndHeaders: true, EndStream: method == "GET"})))
+	return framer
+}
+
+// A small reply waits in the server's buffer after its handler has returned, and a large one in the handler.
+func TestAnHTTP2ClientThatTakesNoDataIsDropped(t *testing.T) {
+	NotShort(t)
+	t.Parallel()
+	r, c := overHTTP2(t, "{limits: {client_timeout: 2s}, upstreams: [{url: $UPSTREAM}]}")
+	r.Upstream(func(w http.ResponseWriter, req *http.Request) {
+		_, _ = io.CopyN(w, zeros{}, Must(strconv.ParseInt(req.URL.Path[1:], 10, 64)))
+	})
+	framers := map[string]*http2.Framer{}
+	for _, path := range []string{"/_gateway/me", "/100", "/1000000"} {
+		framers[path] = rawHTTP2(t, r, c, "GET", path, 0)
+	}
+	for path, framer := range framers {
+		for isReset := false; !isReset; {
+			frame, err := framer.ReadFrame()
+			if err != nil {
+				t.Fatalf("%s: the stream was not reset: %v", path, err)
+			}
+			_, isReset = frame.(*http2.RSTStreamFrame)
+		}
+	}
+}
+
+func TestATrailerWithNoName(t *testing.T) {
+	r, c := overHTTP2(t, rig.Proxied)
+	framer := rawHTTP2(t, r, c, "POST", "/", 1<<16, "trailer", "a,")
+	Check(t, framer.WriteData(1, true, []byte("x")))
 	for {
 		switch frame := Must(framer.ReadFrame()).(type) {
 		case *http2.RSTStreamFrame:
