@@ -34,6 +34,14 @@ func (s scene) waitForMints(n int) {
 	time.Sleep(500 * time.Millisecond)
 }
 
+// waitForTokensSent waits until each of the simulator's frames has been sent that many tokens.
+func (s scene) waitForTokensSent(counts ...string) {
+	s.T.Helper()
+	Eventually(s.T, fmt.Sprint(counts, " tokens sent"), func() bool {
+		return slices.Equal(s.inFrames(s.SimServer.URL, "document.body.dataset.tokensSent"), counts)
+	})
+}
+
 func TestTheJourneyOnCloud(t *testing.T) {
 	t.Parallel()
 	s := newCloudScene(t)
@@ -100,7 +108,7 @@ func TestCloudRenewalThroughTrouble(t *testing.T) {
 	s.pass(12*time.Minute + 5*time.Second)
 	time.Sleep(2 * time.Second)
 	s.net.mend()
-	s.waitForMints(2)
+	s.waitForTokensSent("3")
 	s.pass(5 * time.Minute)
 	s.stillShows(rig.Ada + " Asia")
 
@@ -109,7 +117,7 @@ func TestCloudRenewalThroughTrouble(t *testing.T) {
 	s.pass(time.Hour)
 	s.waitForText("reconnecting")
 	s.net.fail(s.SimServer.URL + "/api/")
-	s.waitForMints(3)
+	s.waitForTokensSent("4")
 	s.net.mend()
 	s.stillShows(rig.Ada + " Asia")
 

@@ -131,6 +131,7 @@ func TestAgainstGlewlwyd(t *testing.T) {
 
 	b.click("Sign out")
 	b.waitForText("End session")
+	b.waitForText("Portal") // the page has fetched her sessions, without which its button throws
 	Contains(t, b.eval("decodeURIComponent(location.search)"), "callback_url="+r.URL+"/_gateway/signed-out")
 	b.click("Logout")
 	waitForLog(t, r.Log, "path=/_gateway/backchannel-logout method=POST status=200", 1) // so its session has ended too

@@ -11,6 +11,7 @@ import (
 	"net/http/httputil"
 	"os"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -31,6 +32,8 @@ type network struct {
 	received Buffer
 	cut      atomic.Pointer[string]
 	dropped  atomic.Int64
+	// passing is held for reading by each request that is being passed on.
+	passing sync.RWMutex
 	// stripsPolicies makes it a proxy that removes the headers against framing.
 	stripsPolicies atomic.Bool
 	// delay is added to each request, in nanoseconds.
@@ -62,6 +65,11 @@ func newNetwork(t testing.TB) *network {
 			w.WriteHeader(http.StatusForbidden)
 			return
 		}
+		if r.Method != http.MethodConnect {
+			time.Sleep(time.Duration(n.delay.Load()) + rand.N(jitter+1))
+			n.passing.RLock()
+			defer n.passing.RUnlock()
+		}
 		if prefix := n.cut.Load(); prefix != nil && strings.HasPrefix(r.URL.String(), *prefix) {
 			n.dropped.Add(1)
 			panic(http.ErrAbortHandler)
@@ -70,7 +78,6 @@ func newNetwork(t testing.TB) *network {
 			tunnel(w, r, transport)
 			return
 		}
-		time.Sleep(time.Duration(n.delay.Load()) + rand.N(jitter+1))
 		proxy.ServeHTTP(w, r)
 	}))
 	t.Cleanup(func() {
@@ -98,6 +105,12 @@ func tunnel(w http.ResponseWriter, r *http.Request, transport *http.Transport) {
 	pass(browser, server)
 }
 
-// fail drops every request whose URL starts with prefix, until mend.
-func (n *network) fail(prefix string) { n.cut.Store(&prefix) }
-func (n *network) mend()              { n.cut.Store(nil) }
+// fail drops every request whose URL starts with prefix, until mend. It lets those under
+// way finish first, so that none arrives after the test has moved a clock.
+func (n *network) fail(prefix string) {
+	n.passing.Lock()
+	defer n.passing.Unlock()
+	n.cut.Store(&prefix)
+}
+
+func (n *network) mend() { n.cut.Store(nil) }

@@ -146,7 +146,12 @@ func TestParametersInABrowser(t *testing.T) {
 			s.pass(13 * time.Minute)
 			Eventually(t, "a renewal", func() bool { return len(s.Sim.Logins()) > map[string]int{"direct": 2, "first-party": 1}[mode] })
 			s.stillShows(odd)
-			s.pass(time.Hour) // in direct mode, the frame logs in again
+			s.inFrames("/dashboard.html", `document.body.dataset.old = "yes"`)
+			if s.pass(time.Hour); mode == "direct" {
+				Eventually(t, "the frame to log in again", func() bool {
+					return len(s.inFrames("/dashboard.html", `document.body.dataset.old ? "" : `+liveDashboard)) == 1
+				})
+			}
 			s.stillShows(odd)
 
 			s.portal(`<gooddata-embed name="sales"></gooddata-embed><script>
