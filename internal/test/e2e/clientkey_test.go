@@ -23,7 +23,7 @@ func TestAClientWithAKeyAndNoSecret(t *testing.T) {
 	Lacks(t, run(t, 0, embedgate(t, r, "check")), "warning")
 
 	b := newBrowser(t, allowThirdParty)
-	b.open(r.URL).waitFor(`document.querySelector("[name=login]")`)
+	b.open(r.URL).waitForPage(`document.querySelector("[name=login]")`)
 	b.eval(`document.querySelector("[name=login]").value = "ada"; document.querySelector("[name=password]").value = "any"`)
 	b.click("Sign-in")
 	b.click("Continue")

@@ -34,12 +34,11 @@ func (s scene) waitForMints(n int) {
 	time.Sleep(500 * time.Millisecond)
 }
 
-// waitForTokensSent waits until each of the simulator's frames has been sent that many tokens.
-func (s scene) waitForTokensSent(counts ...string) {
+// waitForTokensUsed waits until frames have made calls with that many tokens. A frame
+// makes one call at a time, so none with its older token is under way then.
+func (s scene) waitForTokensUsed(n int) {
 	s.T.Helper()
-	Eventually(s.T, fmt.Sprint(counts, " tokens sent"), func() bool {
-		return slices.Equal(s.inFrames(s.SimServer.URL, "document.body.dataset.tokensSent"), counts)
-	})
+	Eventually(s.T, fmt.Sprint(n, " tokens to be used"), func() bool { return len(s.Sim.Secrets()) >= n })
 }
 
 func TestTheJourneyOnCloud(t *testing.T) {
@@ -51,7 +50,7 @@ func TestTheJourneyOnCloud(t *testing.T) {
 	s.filter("Asia")
 	for round := 2; round <= 3; round++ {
 		s.pass(12*time.Minute + 5*time.Second)
-		s.waitForMints(3 * round)
+		s.waitForTokensUsed(3 * round)
 	}
 	s.pass(5 * time.Minute) // by now the tokens of the first two rounds are refused
 	s.stillShows(three(rig.Ada + " Asia")...)
@@ -108,7 +107,7 @@ func TestCloudRenewalThroughTrouble(t *testing.T) {
 	s.pass(12*time.Minute + 5*time.Second)
 	time.Sleep(2 * time.Second)
 	s.net.mend()
-	s.waitForTokensSent("3")
+	s.waitForTokensUsed(2)
 	s.pass(5 * time.Minute)
 	s.stillShows(rig.Ada + " Asia")
 
@@ -117,7 +116,11 @@ func TestCloudRenewalThroughTrouble(t *testing.T) {
 	s.pass(time.Hour)
 	s.waitForText("reconnecting")
 	s.net.fail(s.SimServer.URL + "/api/")
-	s.waitForTokensSent("4")
+	Eventually(t, "a fourth token", func() bool {
+		return slices.Equal(s.inFrames(s.SimServer.URL, "document.body.dataset.tokensSent"), []string{"4"})
+	})
+	dropped := s.net.dropped.Load()
+	Eventually(t, "a call with the old token to be over", func() bool { return s.net.dropped.Load() > dropped })
 	s.net.mend()
 	s.stillShows(rig.Ada + " Asia")
 

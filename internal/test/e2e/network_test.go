@@ -66,7 +66,6 @@ func newNetwork(t testing.TB) *network {
 			return
 		}
 		if r.Method != http.MethodConnect {
-			time.Sleep(time.Duration(n.delay.Load()) + rand.N(jitter+1))
 			n.passing.RLock()
 			defer n.passing.RUnlock()
 		}
@@ -78,6 +77,7 @@ func newNetwork(t testing.TB) *network {
 			tunnel(w, r, transport)
 			return
 		}
+		time.Sleep(time.Duration(n.delay.Load()) + rand.N(jitter+1))
 		proxy.ServeHTTP(w, r)
 	}))
 	t.Cleanup(func() {
@@ -105,12 +105,16 @@ func tunnel(w http.ResponseWriter, r *http.Request, transport *http.Transport) {
 	pass(browser, server)
 }
 
-// fail drops every request whose URL starts with prefix, until mend. It lets those under
-// way finish first, so that none arrives after the test has moved a clock.
-func (n *network) fail(prefix string) {
+// settle waits for the requests that are under way, so that none arrives after the test has moved a clock.
+func (n *network) settle() {
 	n.passing.Lock()
 	defer n.passing.Unlock()
+}
+
+// fail drops every request whose URL starts with prefix, until mend.
+func (n *network) fail(prefix string) {
 	n.cut.Store(&prefix)
+	n.settle()
 }
 
 func (n *network) mend() { n.cut.Store(nil) }

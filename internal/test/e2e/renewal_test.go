@@ -47,6 +47,7 @@ func (s scene) moveBrowserClock(d time.Duration) {
 
 // pass moves every clock.
 func (s scene) pass(d time.Duration) {
+	s.net.settle()
 	s.Advance(d)
 	s.moveBrowserClock(d)
 }
