@@ -16,7 +16,7 @@ import (
 	"github.com/embedgate/embedgate/internal/gooddata"
 	"github.com/embedgate/embedgate/internal/gooddata/cloud"
 	"github.com/embedgate/embedgate/internal/identity"
-	"github.com/embedgate/embedgate/internal/outbound"
+	"github.com/embedgate/embedgate/internal/pemfile"
 	"github.com/embedgate/embedgate/internal/problem"
 	"github.com/embedgate/embedgate/ssotoken"
 	"github.com/embedgate/embedgate/templates"
@@ -70,7 +70,7 @@ func (b *Bundle) addRoots(key string, roots *x509.CertPool, path string) *x509.C
 	if path == "" {
 		return roots
 	}
-	roots, err := outbound.AddRoots(roots, b.Config.Watch(path))
+	roots, err := pemfile.Read(b.Config.Watch(path), func(data []byte) (*x509.CertPool, error) { return pemfile.AddRoots(roots, data) })
 	b.Config.Report(key, err)
 	return roots
 }

@@ -1,6 +1,7 @@
 package bundle_test
 
 import (
+	"crypto/x509"
 	"os"
 	"path/filepath"
 	"strings"
@@ -45,6 +46,31 @@ func TestCertificatesAsITHasThem(t *testing.T) {
 		if f.problem == "" && (err != nil || b.Certificate.Subject.CommonName != "ours") || f.problem != "" && (err == nil || !strings.Contains(err.Error(), f.problem)) {
 			t.Errorf("%s: got %v, want %q", name, err, f.problem)
 		}
+	}
+}
+
+func TestACAsCertificateAsITHasIt(t *testing.T) {
+	dir, c := folder(t), NewCertificate("ca")
+	const unreadable = "-----BEGIN CERTIFICATE-----\nAAAA\n-----END CERTIFICATE-----\n"
+	files := AsSaved(c.CertPEM)
+	files["DER"] = []byte(c.OpenSSL(t, "x509", "-outform", "der"))
+	files["on one line"] = []byte(strings.ReplaceAll(c.CertPEM, "\n", " "))
+	files["beside one that cannot be read"] = []byte(unreadable + c.CertPEM)
+	certificate := Must(x509.ParseCertificate(files["DER"]))
+	for name, content := range files {
+		WriteFile(t, dir, "ca", content)
+		b, err := load(t, dir, minimal+"ca_file: ca")
+		if err == nil {
+			_, err = certificate.Verify(x509.VerifyOptions{Roots: b.Roots})
+		}
+		if err != nil {
+			t.Errorf("%s: %v", name, err)
+		}
+	}
+	for content, want := range map[string]string{unreadable: "is damaged", c.KeyPEM: "this is a private key", "-----BEGIN PKCS7-----": "openssl pkcs7"} {
+		WriteFile(t, dir, "ca", content)
+		_, err := load(t, dir, minimal+"ca_file: ca")
+		WantError(t, err, "ca_file", want)
 	}
 }
 

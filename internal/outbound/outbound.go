@@ -14,29 +14,8 @@ import (
 	"time"
 
 	"github.com/embedgate/embedgate/internal/problem"
-	"github.com/embedgate/embedgate/internal/textfile"
 	"github.com/embedgate/embedgate/internal/version"
 )
-
-// AddRoots returns roots with the certificates in a PEM or DER file added.
-// Nil roots are the system's.
-func AddRoots(roots *x509.CertPool, path string) (*x509.CertPool, error) {
-	data, err := textfile.ReadBytes(path, 4<<20)
-	if err != nil {
-		return nil, err
-	}
-	if roots != nil {
-		roots = roots.Clone()
-	} else if roots, err = x509.SystemCertPool(); err != nil {
-		roots = x509.NewCertPool()
-	}
-	if cert, err := x509.ParseCertificate(data); err == nil {
-		roots.AddCert(cert)
-	} else if !roots.AppendCertsFromPEM([]byte(textfile.Decode(data))) {
-		return nil, problem.New("%s holds no certificate", path).Fix("export the CA's certificate as PEM (Base-64 X.509)")
-	}
-	return roots, nil
-}
 
 // Transport returns a transport that passes bodies through as they are. It
 // follows HTTPS_PROXY; a caller that reaches only the intranet clears Proxy.

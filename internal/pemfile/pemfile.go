@@ -98,6 +98,25 @@ func Certificates(data []byte) ([]*x509.Certificate, error) {
 	return nil, problem.New("the file holds no certificate").Fix("this takes a PEM chain, or one certificate in DER")
 }
 
+// AddRoots returns roots with a file's certificates added. Nil roots are the system's.
+func AddRoots(roots *x509.CertPool, data []byte) (*x509.CertPool, error) {
+	if roots != nil {
+		roots = roots.Clone()
+	} else if roots, _ = x509.SystemCertPool(); roots == nil {
+		roots = x509.NewCertPool()
+	}
+	// A company's bundle may hold an old certificate that Go cannot read, which must not spoil the others.
+	hasSome := roots.AppendCertsFromPEM([]byte(textfile.Decode(data)))
+	certificates, err := Certificates(data)
+	if err != nil && !hasSome {
+		return nil, err
+	}
+	for _, certificate := range certificates {
+		roots.AddCert(certificate)
+	}
+	return roots, nil
+}
+
 // pkcs7 is how the identifiers of PKCS #7's content types begin.
 const pkcs7 = "\x06\x09\x2a\x86\x48\x86\xf7\x0d\x01\x07"
 
@@ -130,7 +149,7 @@ func Chain(certificates []*x509.Certificate, key crypto.Signer) ([]*x509.Certifi
 
 // Read reads a file with parse, and names the file in any problem with what it holds.
 func Read[T any](path string, parse func([]byte) (T, error)) (parsed T, err error) {
-	data, err := textfile.ReadBytes(path, 1<<20)
+	data, err := textfile.ReadBytes(path, 4<<20)
 	if err != nil {
 		return parsed, err
 	}
