@@ -3,7 +3,7 @@
 // headers, so it is believed if it has succeeded before, or if the gateway sees no such header.
 "use strict";
 
-/** @typedef {{probeForbidden?: boolean, checkForbidden?: boolean, cause?: string}} Diagnosis backend.Diagnosis */
+/** @typedef {{probeForbidden?: boolean, cause?: string}} Diagnosis backend.Diagnosis */
 
 class Checks {
   static PATIENCE = 10_000;

@@ -68,10 +68,9 @@ type Grant struct {
 // Diagnosis is what the gateway finds when it tries GoodData itself. An embed's page asks for
 // it when one of its own checks has failed, since no page can see why that was.
 type Diagnosis struct {
-	// ProbeForbidden and CheckForbidden mean that GoodData's headers keep that check
-	// (see checks.js) from ever succeeding, so that its failure says nothing.
+	// ProbeForbidden means that GoodData's headers keep the page's probe (see checks.js)
+	// from ever succeeding, so that its failure says nothing.
 	ProbeForbidden bool `json:"probeForbidden"`
-	CheckForbidden bool `json:"checkForbidden"`
 	// Cause is why the person has no dashboard: gooddata_refused, gooddata_unavailable, blocked, framing_refused, or "" if that is not known.
 	Cause string `json:"cause"`
 }

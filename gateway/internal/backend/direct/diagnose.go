@@ -24,8 +24,8 @@ func (b Backend) tryLogin(ctx context.Context, x *web.Exchange, session *auth.Se
 	if err != nil {
 		return d
 	}
-	if d.CheckForbidden = backend.KeepsToItsSite(check.Header) || limitsFraming(check.Header); d.CheckForbidden {
-		return d
+	if backend.KeepsToItsSite(check.Header) || limitsFraming(check.Header) {
+		return d // the page's check for a session could never have succeeded
 	}
 	token, err := b.Mint(x, session)
 	if err != nil {
