@@ -15,8 +15,8 @@ import (
 	"github.com/embedgate/embedgate/auth"
 	"github.com/embedgate/embedgate/internal/bundle"
 	"github.com/embedgate/embedgate/internal/control"
+	"github.com/embedgate/embedgate/internal/problem"
 	"github.com/embedgate/embedgate/internal/server"
-	"github.com/embedgate/embedgate/internal/suggest"
 )
 
 func (a *app) revokeCommand() *cobra.Command {
@@ -56,7 +56,7 @@ func sayNobody(ctx context.Context, s sessions, person string) {
 		names = append(names, session.Identity, session.Email)
 	}
 	hint := "embedgate sessions lists who is"
-	if meant := suggest.Closest(person, names); meant != "" {
+	if meant := problem.Closest(person, names); meant != "" {
 		hint = "did you mean " + meant + "?"
 	}
 	fmt.Fprintf(os.Stderr, "embedgate: warning: nobody is signed in as %s, so no session was ended\n  hint: %s\n", printable(person), hint)

@@ -14,7 +14,6 @@ import (
 	"go.yaml.in/yaml/v4"
 
 	"github.com/embedgate/embedgate/internal/problem"
-	"github.com/embedgate/embedgate/internal/suggest"
 	"github.com/embedgate/embedgate/internal/textfile"
 )
 
@@ -148,7 +147,7 @@ func (w *walker) unknown(section string, e entry, known []string) {
 		return
 	}
 	hint := "the keys here are " + strings.Join(known, ", ")
-	if meant := suggest.Closest(e.name, known); meant != "" {
+	if meant := problem.Closest(e.name, known); meant != "" {
 		hint = "did you mean " + meant + "?"
 	} else if i := slices.IndexFunc(Keys(), func(k string) bool { return k == e.name || strings.HasSuffix(k, "."+e.name) }); i >= 0 {
 		hint = "did you mean " + Keys()[i] + "? Check the indentation"

@@ -11,7 +11,6 @@ import (
 	"github.com/caarlos0/env/v10"
 
 	"github.com/embedgate/embedgate/internal/problem"
-	"github.com/embedgate/embedgate/internal/suggest"
 )
 
 const envPrefix = "EMBEDGATE_"
@@ -48,7 +47,7 @@ func (c *Config) applyEnvironment(environ []string) {
 		}
 		if key == "" {
 			// Only a near miss is worth a word: Kubernetes sets EMBEDGATE_PORT and others.
-			if meant := suggest.Closest(name, slices.Collect(maps.Keys(keys))); meant != "" {
+			if meant := problem.Closest(name, slices.Collect(maps.Keys(keys))); meant != "" {
 				c.Warn("", problem.New("this variable is not a setting").At(name, 0).Fix("did you mean %s?", meant))
 			}
 			continue

@@ -8,7 +8,6 @@ import (
 	"go.yaml.in/yaml/v4"
 
 	"github.com/embedgate/embedgate/internal/problem"
-	"github.com/embedgate/embedgate/internal/suggest"
 )
 
 const lineForm = `write each message on a line of its own, as in action.sign_in: "Log in", with straight quotes`
@@ -37,7 +36,7 @@ func Parse(path, tag, text string) (texts map[string]string, problems, warnings 
 			problems = append(problems, at(problem.New("%s is not a line of text", id).Fix(lineForm)))
 		case english[id] == "":
 			hint := "internal/message/languages/en.yaml lists the ids"
-			if meant := suggest.Closest(id, slices.Sorted(maps.Keys(english))); meant != "" {
+			if meant := problem.Closest(id, slices.Sorted(maps.Keys(english))); meant != "" {
 				hint = "did you mean " + meant + "?"
 			}
 			warnings = append(warnings, at(problem.New("there is no message %q", id).Fix("%s", hint)))

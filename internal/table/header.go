@@ -8,7 +8,6 @@ import (
 	"unicode"
 
 	"github.com/embedgate/embedgate/internal/problem"
-	"github.com/embedgate/embedgate/internal/suggest"
 	"github.com/embedgate/embedgate/internal/textfile"
 )
 
@@ -104,7 +103,7 @@ func (h *header) match(columns []Column) (missing []string, bad *problem.Problem
 			missing = append(missing, c.Name)
 		case at < 0 && len(c.Name) > 5:
 			// A misspelt optional column must not be dropped in silence.
-			if typo := suggest.Closest(c.Name, h.names); typo != "" {
+			if typo := problem.Closest(c.Name, h.names); typo != "" {
 				bad = problem.New("the column %q is not known", typo).At("", h.line).Fix("did you mean %s?", c.Name)
 			}
 		}
@@ -112,7 +111,7 @@ func (h *header) match(columns []Column) (missing []string, bad *problem.Problem
 	}
 	for i, c := range columns {
 		for j, name := range h.names {
-			isNear := strings.Contains(plain[j], letters(c.Name)) || suggest.Closest(c.Name, []string{name}) != ""
+			isNear := strings.Contains(plain[j], letters(c.Name)) || problem.Closest(c.Name, []string{name}) != ""
 			if c.Optional && h.positions[i] < 0 && !slices.Contains(h.positions, j) && isNear {
 				h.nearMisses = append(h.nearMisses, problem.New("the column %q is not used, and there is none named %s", name, c.Name).Fix("if it is that, rename it"))
 			}

@@ -1,5 +1,4 @@
-// Package suggest finds the word that a typo meant.
-package suggest
+package problem
 
 import (
 	"strings"
@@ -9,7 +8,7 @@ import (
 
 var separators = strings.NewReplacer("_", "", "-", "", " ", "")
 
-// Closest returns the known word nearest to typed, or "" if none is near.
+// Closest returns the known word that a typo probably meant, for a hint, or "" if none is near.
 func Closest(typed string, known []string) string {
 	plain := func(s string) string { return separators.Replace(strings.ToLower(s)) }
 	best, bestDistance := "", min(3, len(typed)/2+1)
