@@ -22,11 +22,10 @@ func newFirefox(t *testing.T) *driven {
 	path, addr := Tool(t, "firefox-esr", "firefox"), FreeAddr()
 	d, profile := &driven{t: t, net: newNetwork(t)}, Must(os.MkdirTemp("", "firefox"))
 	t.Cleanup(func() { _ = os.RemoveAll(profile) })
-	_, port, _ := strings.Cut(addr, ":")
 	proxyPort := Must(strconv.Atoi(Must(url.Parse(d.net.url)).Port()))
 	var prefs string
 	for name, value := range (object{
-		"marionette.port": Must(strconv.Atoi(port)), "remote.prefs.recommended": false,
+		"marionette.port": Must(strconv.Atoi(PortOf(addr))), "remote.prefs.recommended": false,
 		"network.cookie.cookieBehavior": 5, "fission.webContentIsolationStrategy": 1,
 		// Firefox drops clicks until a new page has been painted a few times, and a driver cannot see when that is.
 		"dom.input_events.security.minNumTicks": 0, "dom.input_events.security.minTimeElapsedInMS": 0,

@@ -23,7 +23,7 @@ import (
 func TestAShortNameBehindABalancerThatChangesHost(t *testing.T) {
 	t.Parallel()
 	front := FreeAddr()
-	_, port, _ := strings.Cut(front, ":")
+	port := PortOf(front)
 	// The browser itself takes this name to loopback, and trusts it as little as any plain http host.
 	b := newBrowser(t, allowThirdParty, chromedp.Flag("proxy-bypass-list", "<-loopback>;intranet"), chromedp.Flag("host-resolver-rules", "MAP intranet 127.0.0.1"))
 	s := scene{rig.Start(t, rig.Proxied, "public_url: http://portal.corp.localhost:"+port), b}
@@ -85,9 +85,12 @@ func TestAPrerenderedPageMintsWhenItIsShown(t *testing.T) {
 	})
 	addr, profile := FreeAddr(), Must(os.MkdirTemp("", "chromium"))
 	t.Cleanup(func() { _ = os.RemoveAll(profile) })
-	_, port, _ := strings.Cut(addr, ":")
-	Start(t, addr, exec.Command(path, "--headless", "--no-sandbox", "--disable-gpu", "--no-first-run", "--disable-background-networking", "--disable-quic",
-		"--user-data-dir="+profile, "--remote-debugging-port="+port, "--proxy-server="+newNetwork(t).url, "--proxy-bypass-list=<-loopback>", r.UpstreamServer.URL+"/enter"))
+	browser := exec.Command(path, "--headless", "--disable-gpu", "--no-first-run", "--disable-background-networking", "--disable-quic", "--user-data-dir="+profile,
+		"--remote-debugging-port="+PortOf(addr), "--proxy-server="+newNetwork(t).url, "--proxy-bypass-list=<-loopback>", r.UpstreamServer.URL+"/enter")
+	if os.Geteuid() == 0 {
+		browser.Args = append(browser.Args, "--no-sandbox")
+	}
+	Start(t, addr, browser)
 
 	waitForLog(t, r.Log, "path=/_gateway/embed/sales", 2)
 	Equal(t, "tokens before the page is shown", len(r.Audit("mint")), 0)

@@ -18,7 +18,7 @@ func behindNginx(t *testing.T, settings ...string) *rig.Rig {
 	r := rig.Prepare(t, rig.Options{}, rig.Proxied)
 	front := FreeAddr()
 	Start(t, front, Nginx(t, "server { listen "+front+"; location / { proxy_pass http://"+r.Addr+"; proxy_set_header Host $http_host; } }"))
-	_, r.Vars["PORT"], _ = strings.Cut(front, ":")
+	r.Vars["PORT"] = PortOf(front)
 	r.Configure(append([]string{rig.FirstParty}, settings...)...)
 	return r.Run()
 }
