@@ -68,7 +68,7 @@ func TestTheProductLinksNoDemoOrTestCode(t *testing.T) {
 	Lacks(t, run(t, 0, shell(t, Root(), "go list -deps ./ssotoken")), "net/http\n", "internal/config")
 }
 
-// The image itself is untried. This runs what the Dockerfile says, under a scratch folder.
+// With no Docker here, this runs what the Dockerfile says, under a scratch folder.
 func TestTheDockerfilesCommands(t *testing.T) {
 	t.Parallel()
 	r := rig.Prepare(t, rig.Options{}, "session: {store: file}")
