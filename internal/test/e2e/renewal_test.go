@@ -114,7 +114,8 @@ func TestRenewalThroughNetworkFailures(t *testing.T) {
 		}
 		s.waitForRenewals(i + 1)
 	}
-	Equal(t, "tokens minted", len(s.Audit("mint")), 4)
+	// None was minted only to be lost. A network that comes back in the middle of a check adds the gateway's own trial login.
+	Equal(t, "renewals, and tokens minted", []int{s.renewals(), len(s.Audit("mint"))}, []int{3, len(s.Sim.Logins())})
 	s.pass(5 * time.Minute)
 	s.stillShows(rig.Ada + " Asia")
 }
