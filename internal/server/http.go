@@ -41,6 +41,16 @@ func (s *Server) httpServer(addr string, handler http.Handler) *http.Server {
 	}
 }
 
+// useTLS takes nil for plain HTTP. TLS brings HTTP/2 with it.
+func useTLS(server *http.Server, config *tls.Config) {
+	if server.TLSConfig = config; config != nil {
+		// This limits nothing, since handlers set a deadline for each write. It gives each HTTP/2 stream a timer
+		// from the start. A stream without one gets a new timer from a deadline that is set just as it closes;
+		// nothing stops that timer, and it keeps the stream and its connection in memory.
+		server.WriteTimeout = 365 * 24 * time.Hour
+	}
+}
+
 // refuse answers before the request is read. A TLS client just sees the
 // connection close: a handshake is what the limit is there to save.
 func refuse(conn net.Conn) {

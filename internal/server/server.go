@@ -141,7 +141,7 @@ func (s *Server) Serve(ctx context.Context) error {
 	certificates := &watcher{}
 	s.loadCertificate(certificates)
 	servers := map[string]*http.Server{"listen": s.httpServer(cfg.Listen, s.Gateway)}
-	servers["listen"].TLSConfig = s.tlsConfig()
+	useTLS(servers["listen"], s.tlsConfig())
 	if cfg.RedirectListen != "" {
 		servers["redirect_listen"] = s.httpServer(cfg.RedirectListen, s.redirector())
 	}

@@ -156,10 +156,7 @@ func (x *Exchange) armWrite() {
 }
 
 // disarmWrite is for HTTP/2, where a deadline ends even a stream that is just quiet.
-//
-// It puts the deadline off, and does not clear it. The server applies a deadline later, on another
-// goroutine. If the stream has closed by then and has no timer, it gets a new one that nothing
-// stops, which keeps the stream in memory for the whole timeout.
+// It puts the deadline off and does not clear it, so that the stream keeps its timer: see server.useTLS.
 func (x *Exchange) disarmWrite() {
 	if x.Request.ProtoMajor != 1 {
 		_ = x.control().SetWriteDeadline(time.Now().AddDate(1, 0, 0))
