@@ -102,7 +102,7 @@ func (x *Exchange) Render(status int, name string, d *page.Data) error {
 		x.env.Log.Error("cannot render a page", append(x.attrs(), "error", err)...)
 		return x.Send(http.StatusInternalServerError, "text/plain; charset=utf-8", []byte("This page cannot be shown. Reference "+x.reference()+"\n"))
 	}
-	x.Header().Set("Content-Security-Policy", x.policy(d))
+	x.Header().Set("Content-Security-Policy", x.policy())
 	x.Header().Set("Content-Language", d.Lang)
 	x.Header().Set("Vary", "Accept-Language")
 	if x.ancestors() == "'self'" {
@@ -122,7 +122,7 @@ func (x *Exchange) ancestors() string {
 	return "'self'"
 }
 
-func (x *Exchange) policy(d *page.Data) string {
+func (x *Exchange) policy() string {
 	cfg := x.env.Config
 	reach := "'self'"
 	var forms string
