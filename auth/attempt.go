@@ -58,9 +58,9 @@ func (s *Service) openAttempt(w http.ResponseWriter, r *http.Request) (attempt, 
 		return a, staleLogin(errors.New("the callback matches no sign-in that this browser started in the last 30 minutes"))
 	}
 	// A provider that sees a code twice may revoke the session that it gave the first time.
-	if used, err := s.store.backend.Get(r.Context(), onceKey("sign-in "+a.Nonce)); err != nil {
-		return a, storeFailure(err)
-	} else if used != nil {
+	if used, err := s.store.wasUsed(r.Context(), "sign-in "+a.Nonce); err != nil {
+		return a, err
+	} else if used {
 		return attempt{}, staleLogin(errors.New("the callback was used before"))
 	}
 	if c, err := r.Cookie(s.names.longReturn); err == nil && strings.HasPrefix(c.Value, a.Nonce) {

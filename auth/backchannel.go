@@ -32,9 +32,9 @@ func (s *Service) BackChannelLogout(ctx context.Context, raw string) (int, error
 	}
 	// The id is recorded last, so that the provider can retry after a failure.
 	id := "logout token " + token.ID
-	if used, err := s.store.backend.Get(ctx, onceKey(id)); err != nil {
-		return 0, storeFailure(err)
-	} else if used != nil {
+	if used, err := s.store.wasUsed(ctx, id); err != nil {
+		return 0, err
+	} else if used {
 		return 0, badToken(errors.New("the logout token was used before"))
 	}
 	label := bySubject + token.subject

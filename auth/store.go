@@ -115,6 +115,12 @@ func (s *Store) Once(ctx context.Context, id string, ttl time.Duration) (bool, e
 	return first, storeFailure(err)
 }
 
+// wasUsed reports what Once would find, and records nothing.
+func (s *Store) wasUsed(ctx context.Context, id string) (bool, error) {
+	used, err := s.backend.Get(ctx, onceKey(id))
+	return used != nil, storeFailure(err)
+}
+
 // Note returns what UpdateNote stored under name, or nil.
 func (s *Store) Note(ctx context.Context, name string) ([]byte, error) {
 	note, err := s.backend.Get(ctx, "note:"+name)
