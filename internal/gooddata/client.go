@@ -20,6 +20,9 @@ import (
 	"github.com/embedgate/embedgate/internal/outbound"
 )
 
+// TokenRoute is where the GoodData Platform hands out TTs, its ten-minute tokens.
+const TokenRoute = "/gdc/account/token"
+
 // Headers that stand in for GoodData's cookies.
 const (
 	SSTHeader = "X-Gdc-Authsst"

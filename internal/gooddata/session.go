@@ -47,7 +47,7 @@ func (s *Session) Tokens() Tokens {
 
 // LoginSSO logs in with a token, and returns the login of the profile that it got.
 func (c *Client) LoginSSO(ctx context.Context, token ssotoken.Token) (s *Session, login string, err error) {
-	form, err := token.Form("/gdc/account/token")
+	form, err := token.Form(TokenRoute)
 	if err != nil {
 		return nil, "", err
 	}
@@ -103,7 +103,7 @@ func (s *Session) RenewTT(ctx context.Context, stale string) error {
 	if s.tokens.TT != stale {
 		return nil
 	}
-	reply, err := s.client.Send(ctx, http.MethodGet, "/gdc/account/token", http.Header{SSTHeader: {s.tokens.SST}}, nil)
+	reply, err := s.client.Send(ctx, http.MethodGet, TokenRoute, http.Header{SSTHeader: {s.tokens.SST}}, nil)
 	if err != nil {
 		return err
 	}

@@ -17,9 +17,6 @@ import (
 	"github.com/embedgate/embedgate/ssotoken"
 )
 
-// TokenRoute is where the GoodData Platform hands out TTs, its ten-minute tokens.
-const TokenRoute = "/gdc/account/token"
-
 // Platform is what the back ends for the GoodData Platform share.
 type Platform struct {
 	*web.Env

@@ -31,7 +31,7 @@ func (p prober) reach(path string) []Result {
 	return append(p.one("gooddata", key, address+" answers", err), p.clock("gooddata", key, response, 2*time.Minute)...)
 }
 
-func (p prober) platform() []Result { return p.reach("/gdc/account/token") }
+func (p prober) platform() []Result { return p.reach(gooddata.TokenRoute) }
 
 func (p prober) cloud() []Result {
 	results := p.reach("/api/v1/profile")

@@ -20,7 +20,7 @@ func (b Backend) Diagnose(x *web.Exchange, session *auth.Session, target string)
 // tryLogin logs the person in from here, and out again. If GoodData takes that
 // login and the browser still has no session, the browser has dropped GoodData's cookies.
 func (b Backend) tryLogin(ctx context.Context, x *web.Exchange, session *auth.Session) (d backend.Diagnosis) {
-	check, err := b.Client.Head(ctx, backend.TokenRoute)
+	check, err := b.Client.Head(ctx, gooddata.TokenRoute)
 	if err != nil {
 		return d
 	}

@@ -8,6 +8,7 @@ import (
 	"github.com/embedgate/embedgate/auth"
 	"github.com/embedgate/embedgate/gateway/internal/backend"
 	"github.com/embedgate/embedgate/gateway/internal/web"
+	"github.com/embedgate/embedgate/internal/gooddata"
 	"github.com/embedgate/embedgate/internal/origin"
 	"github.com/embedgate/embedgate/internal/page"
 )
@@ -29,7 +30,7 @@ func (b Backend) Grant(x *web.Exchange, session *auth.Session, target string, re
 		Probe: b.Origin() + origin.PathOf(target),
 	}
 	if renewal {
-		target = backend.TokenRoute // only the cookies matter, and this reply is small
+		target = gooddata.TokenRoute // only the cookies matter, and this reply is small
 	}
 	if b.Config.GoodData.LoginMethod == "get" {
 		g.Login.URL, err = token.URL(target)

@@ -19,6 +19,7 @@ import (
 	"github.com/embedgate/embedgate/gateway/internal/proxy"
 	"github.com/embedgate/embedgate/gateway/internal/web"
 	"github.com/embedgate/embedgate/internal/cookie"
+	"github.com/embedgate/embedgate/internal/gooddata"
 	"github.com/embedgate/embedgate/internal/httpheader"
 	"github.com/embedgate/embedgate/internal/keyring"
 	"github.com/embedgate/embedgate/internal/outbound"
@@ -41,7 +42,7 @@ type Backend struct {
 }
 
 // loginRoutes would hand the browser a token, or end the gateway's session.
-var loginRoutes = []string{"/gdc/account/customerlogin", "/gdc/account/login", "/gdc/account/samllogin", "/gdc/account/samlrequest", backend.TokenRoute}
+var loginRoutes = []string{"/gdc/account/customerlogin", "/gdc/account/login", "/gdc/account/samllogin", "/gdc/account/samlrequest", gooddata.TokenRoute}
 
 var loginRoute = web.Failure{Status: 403, Cause: "gooddata_login_route"}
 
@@ -128,7 +129,7 @@ func (b *Backend) serveGoodData(x *web.Exchange) error {
 		return web.WrongMethod
 	case session.Person.GoodDataEmail == "":
 		return backend.NoAccount(&session.Person)
-	case x.Path == backend.TokenRoute && r.Method == http.MethodGet:
+	case x.Path == gooddata.TokenRoute && r.Method == http.MethodGet:
 		// GoodData's pages ask for a new TT after a 401, and only need to hear that all is well.
 		if _, err := b.tokens(x, session, ""); err != nil {
 			return err
