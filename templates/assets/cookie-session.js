@@ -62,10 +62,6 @@ class CookieSession {
       .catch((error) => (locked ? Promise.reject(error) : renew())); // the holder's tab is frozen
   }
 
-  checkReachable() {
-    return this.checks.reachable();
-  }
-
   /** GoodData answers this route with success only while the browser has a session. */
   async #hasSession() {
     const has = await this.checks.succeeds(this.settings.origin + "/gdc/account/token");

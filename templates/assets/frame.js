@@ -110,7 +110,7 @@ addEventListener("DOMContentLoaded", () => {
   const session = settings.grant.token
     ? new TokenSession(settings, checks, { update, hasLoaded: () => situation.hasLoaded, send: (message) => frame.contentWindow?.postMessage(message, settings.origin) })
     : new CookieSession(settings, checks);
-  const renewal = new Renewal(settings, session, {
+  const renewal = new Renewal(settings, checks, session, {
     logIn,
     signedOut() {
       frame.remove();

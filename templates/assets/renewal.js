@@ -15,7 +15,6 @@
  * @property {() => Promise<string | undefined>} diagnose after a visible login: working, a cause, or undefined
  *   if neither is known. It rejects if the login is worth making again.
  * @property {(renew: () => Promise<unknown>) => Promise<unknown>} inTurn runs renew when no other frame is
- * @property {() => Promise<void>} checkReachable rejects if a login now would be lost
  * @property {() => void} frameIsStale the visible frame has no working login
  * @property {(grant: Grant, visible: boolean) => void} [granted] comes before the login that a grant may have
  * @property {(grant: Grant, visible: boolean, now: number) => void} loggedIn
@@ -45,9 +44,10 @@ class Renewal {
   /** When the page came back from the browser's history, until the session is confirmed. */
   #restoredAt = 0;
 
-  /** @param {Settings} settings @param {GoodDataSession} session @param {View} view */
-  constructor(settings, session, view) {
+  /** @param {Settings} settings @param {Checks} checks @param {GoodDataSession} session @param {View} view */
+  constructor(settings, checks, session, view) {
     this.settings = settings;
+    this.checks = checks;
     this.session = session;
     this.view = view;
     this.channel = new BroadcastChannel("embedgate:" + settings.gateway + "/");
@@ -160,7 +160,7 @@ class Renewal {
 
   /** @param {boolean} visible */
   async #renew(visible) {
-    await this.session.checkReachable();
+    await this.checks.reachable(); // or the login would be lost
     const response = await Checks.post(visible ? "visible" : "hidden");
     if (response.status === 401) {
       this.channel.postMessage({ doubt: true });
@@ -184,7 +184,7 @@ class Renewal {
       this.view.trouble(undefined);
     }
     await login;
-    await this.session.checkReachable();
+    await this.checks.reachable();
     this.session.loggedIn(grant, visible, this.#now());
     if (visible) this.view.found(await this.session.diagnose());
   }

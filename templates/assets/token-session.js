@@ -46,10 +46,6 @@ class TokenSession {
     return renew();
   }
 
-  checkReachable() {
-    return this.checks.reachable();
-  }
-
   frameIsStale() {
     this.#stale = true;
   }
