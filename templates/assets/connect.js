@@ -37,10 +37,9 @@
     const channel = new BroadcastChannel("embedgate:" + Page.gateway);
     /** @param {string} id @param {boolean} [shown] */
     const show = (id, shown = true) => document.getElementById(id)?.toggleAttribute("hidden", !shown);
-    const isSignedIn = () => fetch(Page.gateway + "status", { cache: "no-store" }).then(async (reply) => Boolean((await reply.json()).who)).catch(() => false);
 
     // One press serves every frame on the page.
-    const look = async () => (await isSignedIn()) && location.reload();
+    const look = async () => (await Page.isSignedIn()) && location.reload();
     channel.onmessage = ({ data }) => data.doubt && look();
     document.addEventListener("visibilitychange", () => document.hidden || look());
 
@@ -49,7 +48,7 @@
       if (!code) return;
       const { ok, status } = await post("frame/finish", { code });
       answer({ done: true });
-      if (await isSignedIn()) {
+      if (await Page.isSignedIn()) {
         channel.postMessage({ doubt: true });
         location.reload();
       } else if (ok || status === 403) {

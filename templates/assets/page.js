@@ -16,6 +16,11 @@ class Page {
     });
   }
 
+  /** Asks the gateway. With no answer it is false. */
+  static isSignedIn() {
+    return fetch(Page.gateway + "status", { cache: "no-store" }).then(async (reply) => Boolean((await reply.json()).who)).catch(() => false);
+  }
+
   /** Whether the whole tab is on the gateway's origin. */
   static isInOwnTab() {
     try {
