@@ -3,6 +3,7 @@ package cli
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"html"
 	"os"
@@ -11,6 +12,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/embedgate/embedgate/internal/config"
 	"github.com/embedgate/embedgate/internal/origin"
 	"github.com/embedgate/embedgate/internal/problem"
 )
@@ -147,7 +149,7 @@ func (q question) put(ctx context.Context) error {
 // questionFor returns the one whose answer has a problem, or -1.
 func questionFor(p *problem.Problem, questions []question) int {
 	return slices.IndexFunc(questions, func(q question) bool {
-		if strings.Contains(p.Hint, "allow: {domains") {
+		if errors.Is(p, config.ErrOpenIssuer) {
 			return q.flag == "allow-domain"
 		}
 		return strings.HasPrefix(p.Key, q.setting)
@@ -184,7 +186,7 @@ func byFlag(err error, questions []question) error {
 		if i := questionFor(p, questions); i >= 0 {
 			p.Key = "--" + questions[i].flag
 		}
-		if strings.Contains(p.Hint, "allow: {domains") {
+		if errors.Is(p, config.ErrOpenIssuer) {
 			p.Hint = "say who may, with --allow-domain"
 		}
 	}

@@ -2,6 +2,7 @@ package config
 
 import (
 	"cmp"
+	"errors"
 	"regexp"
 	"slices"
 	"strconv"
@@ -23,6 +24,9 @@ var (
 	Placeholder = regexp.MustCompile(`\{[^{}]+\}`)
 )
 
+// ErrOpenIssuer is the problem of a public issuer with no allow list.
+var ErrOpenIssuer = errors.New("anyone in the world can sign in at this issuer")
+
 func (c *Config) validateOIDC() {
 	o := &c.OIDC
 	if c.required("oidc.issuer", o.Issuer, "your provider's issuer URL (docs/providers.md)") {
@@ -35,7 +39,7 @@ func (c *Config) validateOIDC() {
 	case isDocument:
 		c.Report("oidc.issuer", problem.New("this is the discovery document, not the issuer").Fix("use %s", issuer))
 	case openToThePublic.MatchString(o.Issuer) && c.Allow.IsZero():
-		c.Report("oidc.issuer", problem.New("anyone in the world can sign in at this issuer").
+		c.Report("oidc.issuer", problem.New("%w", ErrOpenIssuer).
 			Fix("say who may, at the top level of the config: allow: {domains: [example.com]}"))
 	}
 	c.required("oidc.client_id", o.ClientID, "the id of the application that you registered at the provider")
