@@ -7,7 +7,7 @@
 
 class Checks {
   static PATIENCE = 10_000;
-  /** WebKit reports no failure of an object, so silence has to count as one. */
+  /** WebKit reports no failure of an object, so after this long the silence is looked into. */
   static OBJECT_PATIENCE = 4000;
 
   #probeHasWorked = false;
@@ -58,16 +58,35 @@ class Checks {
   /**
    * Resolves to whether an address answers with success, given this frame's cookies. Of all the
    * ways to ask another origin, only an object's events tell that from a refusal.
+   * Rejects if the server is too slow to tell.
    * @param {string} address
    * @returns {Promise<boolean>}
    */
   succeeds(address) {
     const object = Object.assign(document.createElement("object"), { type: "text/html", data: address, className: "check", ariaHidden: "true", tabIndex: -1 });
-    return new Promise((resolve) => {
+    let timer = 0;
+    return new Promise((resolve, reject) => {
       object.addEventListener("load", () => resolve(true));
       object.addEventListener("error", () => resolve(false));
-      setTimeout(resolve, Checks.OBJECT_PATIENCE, false);
+      // Silence is a refusal only once a later request has been answered. Until then the server may just be slow.
+      timer = setTimeout(() => Checks.#awaitAnswer(address).then(() => resolve(false), reject), Checks.OBJECT_PATIENCE);
       document.body.append(object);
-    }).finally(() => object.remove());
+    }).finally(() => {
+      clearTimeout(timer);
+      object.remove();
+    });
+  }
+
+  /**
+   * Resolves when a request has ended, whatever came of it. Rejects if that takes too long.
+   * @param {string} address
+   */
+  static async #awaitAnswer(address) {
+    try {
+      await Checks.fetch(address, { mode: "no-cors", credentials: "include" });
+    } catch (error) {
+      const timedOut = error instanceof DOMException; // any other failure is a TypeError
+      if (timedOut) throw new Error("GoodData did not answer", { cause: "gooddata_unreachable" });
+    }
   }
 }

@@ -66,6 +66,16 @@ func TestEachCauseOfNoDashboardIsNamed(t *testing.T) {
 	Equal(t, "the cover", s.cover(), "")
 }
 
+// postNothing intercepts the script by which the simulator's dashboards post messages.
+func postNothing(w http.ResponseWriter, r *http.Request) bool {
+	if r.URL.Path != "/assets/messaging.js" {
+		return false
+	}
+	w.Header().Set("Content-Type", "text/javascript")
+	_, _ = io.WriteString(w, "const quiet = () => {}; export { quiet as setConfig, quiet as addListener, quiet as postEvent }")
+	return true
+}
+
 func TestADashboardThatPostsNothingIsNeverCovered(t *testing.T) {
 	t.Parallel()
 	for name, strict := range map[string]bool{"a usual host": false, "a host that forbids both checks": true} {
@@ -79,12 +89,7 @@ func TestADashboardThatPostsNothingIsNeverCovered(t *testing.T) {
 				if strict && strings.HasPrefix(r.URL.Path, "/gdc/account/token") {
 					w.Header().Set("X-Frame-Options", "DENY")
 				}
-				if r.URL.Path != "/assets/messaging.js" {
-					return false
-				}
-				w.Header().Set("Content-Type", "text/javascript")
-				_, _ = io.WriteString(w, "const quiet = () => {}; export { quiet as setConfig, quiet as addListener, quiet as postEvent }")
-				return true
+				return postNothing(w, r)
 			})
 			s.signIn(s.URL+"/_gateway/portal/sales", "ada").waitForDashboards(rig.Ada + " All")
 			s.filter("Asia")
@@ -97,6 +102,26 @@ func TestADashboardThatPostsNothingIsNeverCovered(t *testing.T) {
 			s.wantAccessible(name)
 		})
 	}
+}
+
+// The check of GoodData's session can take longer than WebKit's silence is waited for.
+func TestASlowGoodDataIsNotTakenForALostSession(t *testing.T) {
+	t.Parallel()
+	s := newScene(t, simulator.Options{}, thirdParty)
+	var answered atomic.Int64
+	s.Sim.Intercept(func(w http.ResponseWriter, r *http.Request) bool {
+		if r.URL.Path == "/gdc/account/token" && r.Header.Get("Sec-Fetch-Site") == "cross-site" && r.Method == http.MethodGet {
+			time.Sleep(5 * time.Second)
+			answered.Add(1)
+		}
+		return postNothing(w, r)
+	})
+	s.signIn(s.URL+"/_gateway/portal/sales", "ada").waitForDashboards(rig.Ada + " All")
+	s.filter("Asia")
+	Eventually(t, "the first check to be answered", func() bool { return answered.Load() > 0 })
+	s.net.settle()
+	s.stillShows(rig.Ada + " Asia")
+	Equal(t, "the cover and logins", []any{s.cover(), len(s.Sim.Logins())}, []any{"", 1})
 }
 
 func TestADashboardComesBackAfterBothRenewalsFailed(t *testing.T) {
