@@ -107,21 +107,29 @@ func TestADashboardThatPostsNothingIsNeverCovered(t *testing.T) {
 // The check of GoodData's session can take longer than WebKit's silence is waited for.
 func TestASlowGoodDataIsNotTakenForALostSession(t *testing.T) {
 	t.Parallel()
-	s := newScene(t, simulator.Options{}, thirdParty)
-	var answered atomic.Int64
-	s.Sim.Intercept(func(w http.ResponseWriter, r *http.Request) bool {
-		if r.URL.Path == "/gdc/account/token" && r.Header.Get("Sec-Fetch-Site") == "cross-site" && r.Method == http.MethodGet {
-			time.Sleep(5 * time.Second)
-			answered.Add(1)
-		}
-		return postNothing(w, r)
-	})
-	s.signIn(s.URL+"/_gateway/portal/sales", "ada").waitForDashboards(rig.Ada + " All")
-	s.filter("Asia")
-	Eventually(t, "the first check to be answered", func() bool { return answered.Load() > 0 })
-	s.net.settle()
-	s.stillShows(rig.Ada + " Asia")
-	Equal(t, "the cover and logins", []any{s.cover(), len(s.Sim.Logins())}, []any{"", 1})
+	for name, delay := range map[string]time.Duration{"slow": 5 * time.Second, "too slow to tell": time.Minute} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			s := newScene(t, simulator.Options{}, thirdParty)
+			var ended atomic.Int64
+			s.Sim.Intercept(func(w http.ResponseWriter, r *http.Request) bool {
+				if r.URL.Path == "/gdc/account/token" && r.Header.Get("Sec-Fetch-Site") == "cross-site" {
+					select {
+					case <-time.After(delay):
+					case <-r.Context().Done():
+					}
+					ended.Add(1)
+				}
+				return postNothing(w, r)
+			})
+			s.signIn(s.URL+"/_gateway/portal/sales", "ada").waitForDashboards(rig.Ada + " All")
+			s.filter("Asia")
+			Eventually(t, "the check to end", func() bool { return ended.Load() > 0 })
+			s.net.settle()
+			s.stillShows(rig.Ada + " Asia")
+			Equal(t, "the cover and logins", []any{s.cover(), len(s.Sim.Logins())}, []any{"", 1})
+		})
+	}
 }
 
 func TestADashboardComesBackAfterBothRenewalsFailed(t *testing.T) {
