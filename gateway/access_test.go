@@ -169,3 +169,28 @@ func TestForwardAuth(t *testing.T) {
 	start := anonymous.Get("/_gateway/auth?redirect=true", navigation...).Want(302)
 	Equal(t, "return", anonymous.Open(anonymous.Choose(start.To(), "ada")).To(), r.URL+"/hr/?a=1&b=2")
 }
+
+func TestForwardAuthJudgesTheHeadersThatItCannotRemove(t *testing.T) {
+	r := rig.Start(t, someRules, "trusted_proxies: [127.0.0.1]")
+	ada, ben, anonymous := r.SignedIn("ada"), r.SignedIn("ben"), r.Client()
+	ask := func(c *rig.Client, headers ...string) rig.Reply {
+		return c.Get("/_gateway/auth", append(headers, "X-Forwarded-Uri", "/public/")...)
+	}
+	for _, name := range []string{"X_Forwarded_User", "X-Forwarded_Email", "X.Forwarded.Groups", "x_embedgate_assertion"} {
+		ask(ben, name, "forged").Want(403)
+	}
+	Contains(t, r.Log.String(), "take for X-Forwarded-Email")
+	ask(ben, "X-Forwarded-Email", "replaced by the reply's", "X_Forwarded_Proto", "https").Want(200)
+
+	for _, name := range []string{"X-Original-URL", "X-Rewrite-URL", "X_Rewrite_URL", "Unencoded-URL", "X-Envoy-Original-Path"} {
+		for _, path := range []string{"/hr/", "/hr/?a=/public/", r.URL + "/hr/", "/public/../hr/", "//hr/"} {
+			ask(anonymous, name, path).Want(401)
+			ask(ben, name, path).Want(403)
+			ask(ada, name, path).Want(200)
+		}
+		ask(ada, name, "hr/").Want(403)
+		ask(ada, name, "/public/"+strings.Repeat("a", 8<<10)).Want(403)
+		ask(anonymous, name, r.URL+"/public/?a").Want(200) // as balancers repeat the request's own address
+	}
+	ask(ben, "X-Rewrite-URL", "/", "X-Forwarded-Method", "DELETE").Want(403) // which would take /hr/ with it
+}

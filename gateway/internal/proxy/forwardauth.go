@@ -28,11 +28,14 @@ func (p *Portal) ForwardAuth(x *web.Exchange, askToSignIn func(x *web.Exchange, 
 	if told := slices.Concat(r.Header["X-Forwarded-Method"], r.Header["X-Original-Method"]); len(slices.Compact(told)) > 1 {
 		return misconfigured(errors.New("X-Forwarded-Method and X-Original-Method disagree, so one came from the client"))
 	}
+	if err := checkIdentitySpelling(r.Header); err != nil {
+		return misconfigured(err)
+	}
 	var a admission
 	route, err := p.Rules.Find(x.Path)
 	if err != nil || len(x.Path) > web.MaxPath {
 		err = ambiguous
-	} else {
+	} else if route, err = withPathsInHeaders(p.Rules, route, method, r.Header); err == nil {
 		a, err = p.admit(x, route, method)
 	}
 	if errors.Is(err, auth.ErrNoSession) && r.URL.Query().Get("redirect") == "true" {

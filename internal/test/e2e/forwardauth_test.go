@@ -25,26 +25,39 @@ func codeBlocks(page, language string) []string {
 
 func TestTheDocumentedForwardAuthSnippets(t *testing.T) {
 	t.Parallel()
-	for language, command := range map[string]func(t *testing.T, dir, addr, snippet string) *exec.Cmd{
+	languages := map[string]string{"nginx": "nginx", "Caddy": "caddyfile", "Traefik": "yaml"}
+	for proxy, command := range map[string]func(t *testing.T, dir, addr, snippet string) *exec.Cmd{
 		"nginx": func(t *testing.T, _, addr, snippet string) *exec.Cmd {
 			return Nginx(t, "server { listen "+addr+";\n"+snippet+"}")
 		},
-		"caddyfile": func(t *testing.T, dir, addr, snippet string) *exec.Cmd {
+		"Caddy": func(t *testing.T, dir, addr, snippet string) *exec.Cmd {
 			cmd := exec.Command(Tool(t, "caddy"), "run", "--config", WriteFile(t, dir, "Caddyfile", "{\nadmin off\n}\nhttp://"+addr+" {\nbind 127.0.0.1\n"+snippet+"}\n"))
 			cmd.Env = []string{"HOME=" + dir}
 			return cmd
 		},
+		"Traefik": func(t *testing.T, dir, addr, snippet string) *exec.Cmd {
+			snippet = strings.ReplaceAll(snippet, "portal.example.com", "127.0.0.1")
+			return exec.Command(Tool(t, "traefik"), "--global.checkNewVersion=false", "--entryPoints.web.address="+addr,
+				"--providers.file.filename="+WriteFile(t, dir, "routes.yaml", snippet))
+		},
 	} {
-		t.Run(language, func(t *testing.T) {
+		t.Run(proxy, func(t *testing.T) {
 			t.Parallel()
 			front := FreeAddr()
 			r := rig.Start(t, "{public_url: 'http://"+front+"', trusted_proxies: [127.0.0.1], rules: [{path: /public/, public: true}, {path: /hr/, allow: {groups: [finance]}}]}")
-			snippet := strings.NewReplacer("127.0.0.1:8080", r.Addr, "127.0.0.1:3000", r.UpstreamServer.Listener.Addr().String()).Replace(codeBlocks("forward-auth.md", language)[0])
+			blocks := codeBlocks("forward-auth.md", languages[proxy])
+			snippet := strings.NewReplacer("127.0.0.1:8080", r.Addr, "127.0.0.1:3000", r.UpstreamServer.Listener.Addr().String()).Replace(blocks[len(blocks)-1])
 			Start(t, front, command(t, t.TempDir(), front, snippet))
 
 			c := r.Client()
-			forged := []string{"X-Forwarded-Email", "forged", "X_Forwarded_Email", "forged", "X-Forwarded_Email", "forged", "X-Embedgate-Assertion", "forged"}
+			Eventually(t, "the routes to load", func() bool { return c.Get("/_gateway/healthz").StatusCode == 200 })
+			forged := []string{"X-Forwarded-Email", "forged", "X-Embedgate-Assertion", "forged"}
 			Lacks(t, c.Get("/public/", forged...).Want(200).Text, "forged", "{http.")
+			// Either the proxy drops these, or the gateway refuses the request.
+			for _, name := range []string{"X_Forwarded_Email", "X-Forwarded_Email", "X.Forwarded.Email"} {
+				Lacks(t, c.Get("/public/", name, "forged").Text, "forged")
+			}
+			c.Get("/public/", "X-Rewrite-Url", "/hr/").Want(401)
 			c.Get("/hr/").Want(401)
 			c.Get("/hr/", "X-Forwarded-Uri", "/public/").Want(401)
 			c.Get("/hr/", "X-Original-Uri", "/public/").Want(403)
@@ -59,7 +72,9 @@ func TestTheDocumentedForwardAuthSnippets(t *testing.T) {
 			Equal(t, "at the portal", []string{seen.Body, seen.Header.Get("X-Forwarded-Email"), seen.Header.Get("X-Embedgate-Assertion")[:2]}, []string{"a=b", rig.Ada, "ey"})
 			Contains(t, seen.Header.Get("Cookie"), "theirs=xxx")
 			Lacks(t, reply.Text, "forged", "embedgate_")
-			c.Get("/_gateway/auth", "X-Forwarded-Uri", "/").Want(404)
+			for _, path := range []string{"/_gateway/auth", "/_gateway/%61uth", "/_gateway//auth", "/_gateway/./auth", "/_gateway/a/../auth"} {
+				Equal(t, "cookies shown at "+path, c.Get(path, "X-Forwarded-Uri", "/").Header.Get("Cookie"), "")
+			}
 			ben := r.SignedIn("ben")
 			ben.Open("/hr/").Want(403, "You do not have access to this page")
 			ben.Send(ben.Request("MOVE", "/team/a", nil, "Destination", r.URL+"/hr/pay.txt")).Want(403)
