@@ -174,7 +174,7 @@ func TestForwardAuthJudgesTheHeadersThatItCannotRemove(t *testing.T) {
 	r := rig.Start(t, someRules, "trusted_proxies: [127.0.0.1]")
 	ada, ben, anonymous := r.SignedIn("ada"), r.SignedIn("ben"), r.Client()
 	ask := func(c *rig.Client, headers ...string) rig.Reply {
-		return c.Get("/_gateway/auth", append(headers, "X-Forwarded-Uri", "/public/")...)
+		return c.Get("/_gateway/auth", append(headers, "X-Forwarded-Uri", "/public/news")...)
 	}
 	for _, name := range []string{"X_Forwarded_User", "X-Forwarded_Email", "X.Forwarded.Groups", "x_embedgate_assertion"} {
 		ask(ben, name, "forged").Want(403)
@@ -190,7 +190,8 @@ func TestForwardAuthJudgesTheHeadersThatItCannotRemove(t *testing.T) {
 		}
 		ask(ada, name, "hr/").Want(403)
 		ask(ada, name, "/public/"+strings.Repeat("a", 8<<10)).Want(403)
-		ask(anonymous, name, r.URL+"/public/?a").Want(200) // as balancers repeat the request's own address
+		ask(anonymous, name, r.URL+"/public/news?a").Want(200) // as balancers repeat the request's own address
 	}
+	ask(ben, "X-Forwarded-Method", "DELETE").Want(200)
 	ask(ben, "X-Rewrite-URL", "/", "X-Forwarded-Method", "DELETE").Want(403) // which would take /hr/ with it
 }

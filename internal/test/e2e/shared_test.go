@@ -21,23 +21,30 @@ const hrRules = "rules: [{path: /hr/, allow: {groups: [finance]}}, {path: /publi
 
 func TestASharedCacheKeepsNoGuardedReply(t *testing.T) {
 	t.Parallel()
-	r := rig.Start(t, rig.Proxied, hrRules)
-	front := startCache(t, r.Addr)
-	r.Upstream(func(w http.ResponseWriter, req *http.Request) {
-		for name, values := range req.URL.Query() {
-			w.Header()[name] = values
-		}
-		_, _ = io.WriteString(w, "Ann's pay")
-	})
-	ann, stranger := via(r, r.SignedIn("ada"), front), via(r, r.Client(), front)
-	for _, said := range []string{"", "Cache-Control=max-age=3600", "Cache-Control=public,s-maxage=3600", "X-Accel-Expires=3600", "Expires=Fri,+01+Jan+2100+00:00:00+GMT"} {
-		for _, contentType := range []string{"application/pdf", "image/png"} {
-			query := "?Content-Type=" + contentType + "&" + said
-			ann.Get("/hr/pay"+query).Want(200, "Ann's pay")
-			stranger.Get("/hr/pay" + query).Want(401)
-			ann.Get("/public/news" + query)
-			Equal(t, "a public path with "+said, stranger.Get("/public/news"+query).Header.Get("X-Cache"), "HIT")
-		}
+	for name, start := range map[string]func(*testing.T, string) string{"nginx": startCache, "Varnish": startVarnish} {
+		t.Run(name, func(t *testing.T) {
+			r := rig.Start(t, rig.Proxied, hrRules)
+			front := start(t, r.Addr)
+			r.Upstream(func(w http.ResponseWriter, req *http.Request) {
+				for name, values := range req.URL.Query() {
+					w.Header()[name] = values
+				}
+				_, _ = io.WriteString(w, "Ann's pay")
+			})
+			ann, stranger := via(r, r.SignedIn("ada"), front), via(r, r.Client(), front)
+			for _, said := range []string{
+				"", "Cache-Control=max-age=3600", "Cache-Control=public,s-maxage=3600", "X-Accel-Expires=3600",
+				"Surrogate-Control=max-age=3600", "Expires=Fri,+01+Jan+2100+00:00:00+GMT",
+			} {
+				for _, contentType := range []string{"application/pdf", "image/png"} {
+					query := "?Content-Type=" + contentType + "&" + said
+					ann.Get("/hr/pay"+query).Want(200, "Ann's pay")
+					stranger.Get("/hr/pay" + query).Want(401)
+					ann.Get("/public/news" + query)
+					Equal(t, "a public path with "+said, stranger.Get("/public/news"+query).Header.Get("X-Cache"), "HIT")
+				}
+			}
+		})
 	}
 }
 
