@@ -123,7 +123,7 @@ spec:
       labels: {app: embedgate-redis}
     spec:
       automountServiceAccountToken: false
-      securityContext: {runAsNonRoot: true, runAsUser: 999, fsGroup: 999}
+      securityContext: {runAsNonRoot: true, runAsUser: 999, fsGroup: 999, seccompProfile: {type: RuntimeDefault}}
       containers:
         - name: redis
           image: redis:7
@@ -136,6 +136,9 @@ spec:
             - {name: redis, containerPort: 6379}
           readinessProbe:
             tcpSocket: {port: redis}
+          securityContext:
+            allowPrivilegeEscalation: false
+            capabilities: {drop: [ALL]}
           volumeMounts:
             - {name: data, mountPath: /data}
   volumeClaimTemplates:
