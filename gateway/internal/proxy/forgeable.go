@@ -7,7 +7,6 @@ import (
 	"strings"
 
 	"github.com/embedgate/embedgate/gateway/internal/access"
-	"github.com/embedgate/embedgate/gateway/internal/web"
 	"github.com/embedgate/embedgate/internal/httpheader"
 	"github.com/embedgate/embedgate/internal/origin"
 	"github.com/embedgate/embedgate/internal/problem"
@@ -26,6 +25,16 @@ var forgeable = append([]string{
 	"forwarded", "x-real-ip", "x-remote-user", "proxy", "iis-wasurlrewritten", "script-name", "x-script-name",
 }, pathHeaders...)
 
+// identitySpellings has the Spelling of each header that identityHeaders sets, by its name.
+var identitySpellings = func() map[string]string {
+	h, spellings := http.Header{}, map[string]string{}
+	new(identityHeaders).set(h)
+	for name := range h {
+		spellings[name] = httpheader.Spelling(name)
+	}
+	return spellings
+}()
+
 func matchesAny(name string, spellings []string) bool {
 	return slices.ContainsFunc(spellings, func(spelling string) bool { return httpheader.Matches(name, spelling) })
 }
@@ -41,8 +50,7 @@ func stripHeaders(h http.Header, spellings []string) {
 // checkIdentitySpelling refuses a header such as X_Forwarded_Email. The proxy
 // replaces only X-Forwarded-Email, and many portals cannot tell the two apart.
 func checkIdentitySpelling(h http.Header) error {
-	for _, ours := range []string{"X-Forwarded-User", "X-Forwarded-Email", "X-Forwarded-Groups", "X-Embedgate-Assertion"} {
-		spelling := httpheader.Spelling(ours)
+	for ours, spelling := range identitySpellings {
 		for name := range h {
 			if name != ours && httpheader.Matches(name, spelling) {
 				return problem.New("the request has the header %s, which a portal may take for %s", name, ours).Fix("if your proxy adds it, remove it there")
@@ -60,14 +68,11 @@ func withPathsInHeaders(table *access.Table, own access.Route, method string, h 
 			continue
 		}
 		for _, value := range values {
-			if !strings.HasPrefix(value, "/") {
+			if !strings.HasPrefix(value, "/") { // here //hr/ is a path, which Split would take for a host
 				_, value = origin.Split(value, "https")
 			}
 			path, _, _ := strings.Cut(value, "?")
-			if len(path) > web.MaxPath {
-				return own, ambiguous
-			}
-			route, err := table.Find(path)
+			route, err := findReported(table, path)
 			if err == nil {
 				route, err = withAllReached(table, route, method, path, h)
 			}

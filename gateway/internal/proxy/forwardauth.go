@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/embedgate/embedgate/auth"
+	"github.com/embedgate/embedgate/gateway/internal/access"
 	"github.com/embedgate/embedgate/gateway/internal/web"
 	"github.com/embedgate/embedgate/internal/problem"
 )
@@ -32,10 +33,11 @@ func (p *Portal) ForwardAuth(x *web.Exchange, askToSignIn func(x *web.Exchange, 
 		return misconfigured(err)
 	}
 	var a admission
-	route, err := p.Rules.Find(x.Path)
-	if err != nil || len(x.Path) > web.MaxPath {
-		err = ambiguous
-	} else if route, err = withPathsInHeaders(p.Rules, route, method, r.Header); err == nil {
+	route, err := findReported(p.Rules, x.Path)
+	if err == nil {
+		route, err = withPathsInHeaders(p.Rules, route, method, r.Header)
+	}
+	if err == nil {
 		a, err = p.admit(x, route, method)
 	}
 	if errors.Is(err, auth.ErrNoSession) && r.URL.Query().Get("redirect") == "true" {
@@ -58,6 +60,19 @@ func (p *Portal) ForwardAuth(x *web.Exchange, askToSignIn func(x *web.Exchange, 
 		x.WriteHeader(http.StatusOK)
 	}
 	return err
+}
+
+// findReported finds the route of a path that came in a header, and so has not
+// met the router's limit on length.
+func findReported(table *access.Table, path string) (access.Route, error) {
+	if len(path) > web.MaxPath {
+		return access.Route{}, ambiguous
+	}
+	route, err := table.Find(path)
+	if err != nil {
+		return access.Route{}, ambiguous
+	}
+	return route, nil
 }
 
 func misconfigured(err error) error {
