@@ -36,15 +36,6 @@ func (s *Set) addAsset(name string, body []byte) *asset {
 	return s.assets[name]
 }
 
-// joinFrameScripts makes one file of all that an embed's page runs, which saves a slow link some round trips.
-func (s *Set) joinFrameScripts() {
-	var joined []byte
-	for _, name := range []string{"page.js", "products.js", "checks.js", "renewal.js", "cookie-session.js", "token-session.js", "notices.js", "frame.js"} {
-		joined = append(joined, s.assets[name].body...)
-	}
-	s.addAsset("frame-all.js", joined)
-}
-
 func newAsset(name string, body []byte) *asset {
 	a := &asset{contentType: contentTypes[filepath.Ext(name)], version: fmt.Sprintf("%.6x", sha256.Sum256(body)), body: body}
 	a.gzipped = sync.OnceValue(func() []byte {

@@ -8,7 +8,6 @@ import (
 	"bytes"
 	"embed"
 	"html/template"
-	"io/fs"
 	"os"
 	"path/filepath"
 	"slices"
@@ -45,12 +44,7 @@ type Set struct {
 func Load(cfg *config.Config) *Set {
 	s := &Set{assets: map[string]*asset{}, base: cfg.Derived.Base}
 	s.pages = template.Must(template.New("").Funcs(template.FuncMap{"asset": s.assetURL}).ParseFS(builtIn, "html/*.html"))
-	files, _ := fs.Glob(builtIn, "assets/*")
-	for _, file := range files {
-		body, _ := builtIn.ReadFile(file)
-		s.addAsset(filepath.Base(file), body)
-	}
-	s.joinFrameScripts()
+	s.addBuiltInAssets()
 	s.loadMessages(cfg)
 	styles := string(s.assets["portal.css"].body) + theme(cfg.Portal.Color)
 	if dir := cfg.Portal.TemplatesDir; dir != "" {
