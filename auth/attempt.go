@@ -30,14 +30,19 @@ type attempt struct {
 	Verifier string `json:"v"`
 	ReturnTo []byte `json:"r"` // bytes, because JSON would spell each & in six
 	Expires  int64  `json:"e"`
+	// IsRepeat is set if the attempt was started from the callback of one that had failed.
+	IsRepeat bool `json:"a,omitempty"`
 }
 
 // startAttempt returns the attempt and its state. An address that is too long for the
 // state waits in the one cookie that there is for that. If another tab takes that
 // cookie over, this one returns to the shortened address in its state.
 func (s *Service) startAttempt(w http.ResponseWriter, r *http.Request, returnTo string) (attempt, string, error) {
-	short := shorten(returnTo, maxReturnInState)
-	a := attempt{rand.Text(), oauth2.GenerateVerifier(), []byte(short), s.now().Add(attemptLife).Unix()}
+	short := shorten(returnTo, s.cfg.Derived.Base, maxReturnInState)
+	a := attempt{
+		Nonce: rand.Text(), Verifier: oauth2.GenerateVerifier(), ReturnTo: []byte(short), Expires: s.now().Add(attemptLife).Unix(),
+		IsRepeat: r.URL.Query().Has("error"),
+	}
 	if short != returnTo {
 		s.names.scope.Set(w.Header(), s.names.longReturn, a.Nonce+origin.Pack(returnTo), attemptLife)
 	}

@@ -17,6 +17,10 @@ import (
 	"github.com/embedgate/embedgate/internal/message"
 )
 
+// ErrBeginAgain is wrapped in Finish's error when the provider has only forgotten this sign-in. Begin, given
+// the callback's request, then starts another. That one never ends in this error, so there is no loop.
+var ErrBeginAgain = errors.New("the provider has forgotten this sign-in")
+
 // Begin starts a sign-in, and returns the provider's address to redirect to.
 func (s *Service) Begin(w http.ResponseWriter, r *http.Request, returnTo string) (string, error) {
 	d, err := s.provider.get(r.Context())
@@ -31,8 +35,8 @@ func (s *Service) Begin(w http.ResponseWriter, r *http.Request, returnTo string)
 	for name, value := range s.cfg.OIDC.AuthParams {
 		options = append(options, oauth2.SetAuthURLParam(name, value))
 	}
-	if s.StillAtProvider(r) || r.URL.Query().Has("switch") {
-		options = append(options, oauth2.SetAuthURLParam("prompt", "login"))
+	if prompt := s.prompt(r, d.metadata.EndSession != "" || s.cfg.OIDC.LogoutURL != ""); prompt != "" {
+		options = append(options, oauth2.SetAuthURLParam("prompt", prompt))
 	}
 	return s.oauth(d).AuthCodeURL(state, options...), nil
 }
@@ -81,6 +85,13 @@ func (s *Service) redeem(ctx context.Context, query url.Values, a attempt) (*rec
 	issuer, promised := query.Get("iss"), d.metadata.SendsIssuer && !query.Has("error")
 	if issuer != s.cfg.OIDC.Issuer && (issuer != "" || promised) {
 		return nil, badToken(fmt.Errorf("the callback's iss is %.200q, not %q", issuer, s.cfg.OIDC.Issuer))
+	}
+	// Keycloak answers so in a tab that was waiting while the person signed in in another.
+	if query.Get("error") == "temporarily_unavailable" && query.Get("error_description") == "authentication_expired" {
+		if a.IsRepeat {
+			return nil, staleLogin(errors.New("the provider answered authentication_expired twice in a row"))
+		}
+		return nil, staleLogin(ErrBeginAgain)
 	}
 	code := query.Get("code")
 	if query.Has("error") || code == "" {

@@ -13,6 +13,7 @@ const maxReturnTo = 2000
 
 // ReturnTo is the one validator of addresses to go to after sign-in. It returns
 // a path under public_url, with its query and fragment, or else the home page.
+// For an address that is too long to keep, it returns that of a page that says so.
 func (s *Service) ReturnTo(raw string) string {
 	return localPath(raw, s.cfg.Derived.Origin, s.cfg.Derived.Base)
 }
@@ -25,7 +26,7 @@ func localPath(raw, publicOrigin, base string) string {
 	if strings.ContainsFunc(raw, func(r rune) bool { return r < ' ' || r == 0x7f }) {
 		return home
 	}
-	target := shorten(origin.Escape(raw, " "), maxReturnTo)
+	target := origin.Escape(raw, " ")
 	path := origin.PathOf(target)
 	decoded, err := url.PathUnescape(path)
 	segments := strings.Split(decoded, "/")
@@ -35,15 +36,23 @@ func localPath(raw, publicOrigin, base string) string {
 		strings.HasPrefix(path, "//") || strings.Contains(path, `\`) || slices.Contains(segments, "..") || slices.Contains(segments, ".") {
 		return home
 	}
-	return target
+	return shorten(target, base, maxReturnTo)
 }
 
-// shorten drops an address's fragment, then its query, and then all of it, until it fits.
-func shorten(address string, limit int) string {
-	for _, part := range []string{"#", "?", ""} {
-		if len(address) > limit {
-			address, _, _ = strings.Cut(address, part)
-		}
+// shorten returns an address of at most limit bytes. In place of a longer one it returns the address of the
+// page that says that the link was cut, so that nobody takes an unfiltered dashboard for a filtered one.
+func shorten(address, base string, limit int) string {
+	if len(address) <= limit {
+		return address
+	}
+	notice := base + "/_gateway/signed-in?shortened="
+	if strings.HasPrefix(address, notice) {
+		address, _, _ = strings.Cut(address, "#")
+	} else {
+		address = notice + url.QueryEscape(origin.PathOf(address))
+	}
+	if len(address) > limit {
+		return notice
 	}
 	return address
 }

@@ -16,7 +16,9 @@ var returnCases = map[string]string{
 	`/portal/p?path=C:\x&u=//x`:     `/portal/p?path=C:\x&u=//x`,
 	"/portal/naïve page":            "/portal/na%C3%AFve%20page",
 	"/portal/_gateway/embed/login":  "/portal/_gateway/embed/login",
-	"/portal/p?q=1#" + longFragment: "/portal/p?q=1",
+	"/portal/p?q=1#" + longFragment: "/portal/_gateway/signed-in?shortened=%2Fportal%2Fp",
+	"/portal/" + longFragment:       "/portal/_gateway/signed-in?shortened=",
+	"/portal/_gateway/signed-in?shortened=%2Fportal%2Fp#" + longFragment: "/portal/_gateway/signed-in?shortened=%2Fportal%2Fp",
 
 	"": "", "portal": "", "/other": "", "/portals": "", "//other.example": "", `/\other.example`: "", `/portal/\x`: "",
 	"/\t/other.example": "", " //other.example": "", "/portal/\r\nSet-Cookie: a=b": "", "https://other.example/portal/": "",

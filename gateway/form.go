@@ -9,7 +9,6 @@ import (
 	"strings"
 	"unicode/utf8"
 
-	"github.com/embedgate/embedgate/auth"
 	"github.com/embedgate/embedgate/gateway/internal/web"
 	"github.com/embedgate/embedgate/internal/page"
 )
@@ -93,11 +92,4 @@ func addField(f *page.Form, field page.Field) {
 		field.Written = strings.ContainsFunc(field.Value, func(r rune) bool { return r <= ' ' || r > '~' }) && !secretField.MatchString(field.Name)
 		f.Fields, f.HasWritten = append(f.Fields, field), f.HasWritten || field.Written
 	}
-}
-
-// signedInAgain ends the sign-in in that other tab.
-func (h *handler) signedInAgain(x *web.Exchange, _ *auth.Session) error {
-	d := x.PageData("page.signed_in")
-	d.Message = page.Message{Cause: "signed_in", Text: x.Say("page.signed_in_text", nil)}
-	return x.Render(http.StatusOK, "message.html", d)
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/embedgate/embedgate/auth"
 	"github.com/embedgate/embedgate/gateway/internal/web"
 	"github.com/embedgate/embedgate/internal/httpheader"
+	"github.com/embedgate/embedgate/internal/identity"
 	"github.com/embedgate/embedgate/internal/page"
 )
 
@@ -95,10 +96,30 @@ func (h *handler) callback(x *web.Exchange) error {
 		}
 	}
 	h.cookies.Adopt(x.Request, x.Header(), previous)
+	if errors.Is(err, auth.ErrBeginAgain) {
+		return h.startLogin(x, returnTo)
+	}
 	h.Metrics.Logins.WithLabelValues("failed").Inc()
 	f := h.FailureOf(err)
-	f.Actions = append([]page.Action{{Label: "action.sign_in_again", URL: h.loginURL(returnTo)}}, f.Actions...)
+	f.Actions = []page.Action{{Label: "action.sign_in_again", URL: h.loginURL(returnTo)}}
+	if errors.As(err, new(*identity.Refusal)) {
+		f.Actions = append(f.Actions, page.Action{Label: "action.other_account", URL: h.loginURL(returnTo) + "&switch", SignIn: true})
+	}
 	return f
+}
+
+// signedInAgain ends a sign-in that cannot lead on to a page: one that was made
+// in a tab of its own, or one from a link that was too long to keep.
+func (h *handler) signedInAgain(x *web.Exchange, _ *auth.Session) error {
+	d, query := x.PageData("page.signed_in"), x.Request.URL.Query()
+	d.Message = page.Message{Cause: "signed_in", Text: x.Say("page.signed_in_text", nil)}
+	if query.Has("shortened") {
+		d.Message = page.Message{
+			Cause: "link_shortened", Text: x.Say("page.link_shortened", nil),
+			Actions: x.Actions(page.Action{Label: "action.without_filters", URL: h.sessions.ReturnTo(query.Get("shortened"))}),
+		}
+	}
+	return x.Render(http.StatusOK, "message.html", d)
 }
 
 func (h *handler) me(x *web.Exchange) error {

@@ -4,10 +4,7 @@ package page
 
 import (
 	"fmt"
-	"html/template"
 	"net/url"
-	"regexp"
-	"strings"
 
 	"github.com/embedgate/embedgate/internal/message"
 )
@@ -53,22 +50,6 @@ func (d *Data) T(id string) (string, error) {
 		return "", fmt.Errorf("there is no message %q", id)
 	}
 	return d.Messages.Say(id, message.Values{"contact": d.Contact}), nil
-}
-
-var contactAddress = regexp.MustCompile(`(?i)https?://[^\s<>"]*[^\s<>".,;:)]|(mailto:)?[a-z0-9._%+'-]+@[a-z0-9-]+(\.[a-z0-9-]+)+`)
-
-// Linked returns text as HTML, with a link for the web or email address in the contact that it names.
-func (d *Data) Linked(text string) template.HTML {
-	html, address := template.HTMLEscapeString(text), contactAddress.FindString(d.Contact)
-	if address == "" {
-		return template.HTML(html)
-	}
-	shown := template.HTMLEscapeString(address)
-	href := shown
-	if !strings.Contains(address, ":") {
-		href = "mailto:" + shown
-	}
-	return template.HTML(strings.Replace(html, shown, `<a href="`+href+`" target="_blank" rel="noopener">`+strings.TrimPrefix(shown, "mailto:")+"</a>", 1))
 }
 
 // Section is a heading in the portal, and what is under it.

@@ -4,10 +4,12 @@ import (
 	"cmp"
 	"errors"
 	"net/http"
+	"slices"
 	"strconv"
 	"strings"
 
 	"github.com/embedgate/embedgate/auth"
+	"github.com/embedgate/embedgate/internal/config"
 	"github.com/embedgate/embedgate/internal/httpheader"
 	"github.com/embedgate/embedgate/internal/identity"
 	"github.com/embedgate/embedgate/internal/message"
@@ -116,16 +118,29 @@ func (x *Exchange) Fail(err error) {
 		return
 	}
 	d := x.PageData(title)
-	switch {
-	case f.Actions != nil:
-	case f.Retry > 0 && x.Request.Method == http.MethodGet:
-		f.Actions = []page.Action{{Label: "action.retry"}} // an empty link is this page
-	case !d.Framed:
-		f.Actions = []page.Action{{Label: "action.home", URL: d.Home}}
+	if f.Actions == nil {
+		f.Actions = x.waysOut(f, d)
 	}
 	m.Actions = x.Actions(f.Actions...)
 	d.Message = m
 	_ = x.Render(f.Status, "message.html", d)
+}
+
+// waysOut returns the buttons for a failure that names none of its own.
+func (x *Exchange) waysOut(f Failure, d *page.Data) []page.Action {
+	switch {
+	case x.Request.Method == http.MethodGet && (f.Retry > 0 || d.Framed):
+		return []page.Action{{Label: "action.retry"}} // an empty link is this page
+	case d.Framed:
+		return nil
+	}
+	cfg, home := x.env.Config, page.Action{Label: "action.home", URL: d.Home}
+	// Behind forward-auth, the home page is the proxy's to serve.
+	homeIsElsewhere := len(cfg.TrustedProxies) > 0 || slices.ContainsFunc(cfg.Upstreams, func(u config.Upstream) bool { return u.Path == "" })
+	if homeIsElsewhere && x.Person != nil && len(cfg.Embeds) > 0 && (strings.HasPrefix(x.Path, d.Gateway+"/") || x.Path == d.Home) {
+		return []page.Action{{Label: "portal.title", URL: d.Gateway + "/portal"}, home}
+	}
+	return []page.Action{home}
 }
 
 func (x *Exchange) wantsPage(f Failure) bool {

@@ -38,7 +38,7 @@ func (x *Exchange) JSON(status int, v any) error {
 	return x.Send(status, "application/json", append(body, '\n'))
 }
 
-// Redirect takes an absolute URL, which it sends as it is. If that would be too
+// Redirect sends its address as it is. If that would be too
 // much for a proxy in front, a browser gets a page that leads there.
 func (x *Exchange) Redirect(status int, location string) error {
 	x.setOwnHeaders()

@@ -31,9 +31,19 @@ func (e *Env) NewRouter(onError func(*Exchange, error)) *Router {
 	r := &Router{e, e.Prefix() + "/", http.NewServeMux(), http.NewCrossOriginProtection(), onError}
 	_ = r.sameOrigin.AddTrustedOrigin(e.Config.Derived.Origin)                // validated
 	r.sameOrigin.AddInsecureBypassPattern("POST " + e.Prefix() + "/callback") // the state guards it
-	r.Add("/", func(*Exchange) error { return NotFound })
+	r.Add("/", r.notFound)
 	r.Add("/assets/{name}", func(x *Exchange) error { return x.ServeAsset(x.Request.PathValue("name")) }, http.MethodGet)
 	return r
+}
+
+// notFound forgives a final slash on the address of a route.
+func (r *Router) notFound(x *Exchange) error {
+	trimmed := x.Request.Clone(x.Request.Context())
+	trimmed.URL.Path, trimmed.URL.RawPath = strings.TrimSuffix(trimmed.URL.Path, "/"), strings.TrimSuffix(trimmed.URL.RawPath, "/")
+	if _, pattern := r.mux.Handler(trimmed); pattern == r.prefix || !strings.HasPrefix(trimmed.URL.Path, r.prefix) {
+		return NotFound
+	}
+	return x.Redirect(http.StatusTemporaryRedirect, trimmed.URL.RequestURI())
 }
 
 // Add takes the methods allowed, or none for all. A POST must be same-origin,

@@ -14,6 +14,7 @@ action.sign_out: Odhlásit se
 action.other_account: Použít jiný účet
 action.cancel: Zrušit
 action.continue: Pokračovat
+action.without_filters: Pokračovat bez filtrů
 action.retry: Zkusit znovu
 action.home: Přejít na úvodní stránku
 action.new_tab: Otevřít na nové kartě
@@ -83,6 +84,7 @@ page.close_browser: Na sdíleném počítači zavřete také prohlížeč.
 page.still_at_provider: Na ostatních firemních webech můžete být stále přihlášeni.
 page.signed_in: Jste přihlášeni
 page.signed_in_text: Zavřete tuto kartu a pokračujte na té předchozí.
+page.link_shortened: Odkaz byl příliš dlouhý a během přihlášení přišel o filtry. Otevřete ho ještě jednou a filtry zůstanou zachovány.
 
 # A form that arrived with no session
 form.title: Zatím se nic neuložilo

@@ -14,6 +14,7 @@ action.sign_out: Abmelden
 action.other_account: Anderes Konto verwenden
 action.cancel: Abbrechen
 action.continue: Weiter
+action.without_filters: Ohne Filter fortfahren
 action.retry: Erneut versuchen
 action.home: Zur Startseite
 action.new_tab: In neuem Tab öffnen
@@ -83,6 +84,7 @@ page.close_browser: Schließen Sie an einem gemeinsam genutzten Computer auch de
 page.still_at_provider: Bei anderen Websites Ihres Unternehmens sind Sie möglicherweise noch angemeldet.
 page.signed_in: Sie sind angemeldet
 page.signed_in_text: Schließen Sie diesen Tab und machen Sie im vorherigen weiter.
+page.link_shortened: Der Link war zu lang und hat bei der Anmeldung seine Filter verloren. Öffnen Sie ihn noch einmal, dann bleiben sie erhalten.
 
 # A form that arrived with no session
 form.title: Es wurde noch nichts gespeichert

@@ -14,6 +14,7 @@ action.sign_out: Sign out
 action.other_account: Use another account
 action.cancel: Cancel
 action.continue: Continue
+action.without_filters: Continue without filters
 action.retry: Try again
 action.home: Go to the home page
 action.new_tab: Open in a new tab
@@ -83,6 +84,7 @@ page.close_browser: On a shared computer, close the browser as well.
 page.still_at_provider: You may still be signed in to your company's other sites.
 page.signed_in: You are signed in
 page.signed_in_text: Close this tab, and go on in the one that you came from.
+page.link_shortened: The link that you followed was too long to keep during sign-in, so its filters were lost. Open the link once more, and it will keep them.
 
 # A form that arrived with no session
 form.title: Nothing was saved yet

@@ -14,6 +14,7 @@ action.sign_out: Cerrar sesión
 action.other_account: Usar otra cuenta
 action.cancel: Cancelar
 action.continue: Continuar
+action.without_filters: Continuar sin filtros
 action.retry: Reintentar
 action.home: Ir a la página de inicio
 action.new_tab: Abrir en una pestaña nueva
@@ -83,6 +84,7 @@ page.close_browser: En un ordenador compartido, cierre también el navegador.
 page.still_at_provider: Puede que su sesión siga abierta en otros sitios de su empresa.
 page.signed_in: Ha iniciado sesión
 page.signed_in_text: Cierre esta pestaña y continúe en la anterior.
+page.link_shortened: El enlace era demasiado largo y perdió sus filtros al iniciar sesión. Ábralo de nuevo y los conservará.
 
 # A form that arrived with no session
 form.title: Aún no se ha guardado nada

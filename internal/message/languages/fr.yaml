@@ -14,6 +14,7 @@ action.sign_out: Se déconnecter
 action.other_account: Utiliser un autre compte
 action.cancel: Annuler
 action.continue: Continuer
+action.without_filters: Continuer sans filtres
 action.retry: Réessayer
 action.home: Aller à l’accueil
 action.new_tab: Ouvrir dans un nouvel onglet
@@ -83,6 +84,7 @@ page.close_browser: Sur un ordinateur partagé, fermez aussi le navigateur.
 page.still_at_provider: Votre session est peut-être encore ouverte sur les autres sites de votre entreprise.
 page.signed_in: Votre session est ouverte
 page.signed_in_text: Fermez cet onglet et continuez dans le précédent.
+page.link_shortened: Le lien était trop long et a perdu ses filtres pendant la connexion. Ouvrez-le à nouveau et il les conservera.
 
 # A form that arrived with no session
 form.title: Rien n’a encore été enregistré

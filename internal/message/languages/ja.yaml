@@ -14,6 +14,7 @@ action.sign_out: サインアウト
 action.other_account: 別のアカウントを使う
 action.cancel: キャンセル
 action.continue: 続行
+action.without_filters: フィルターなしで続行
 action.retry: 再試行
 action.home: ホームページへ
 action.new_tab: 新しいタブで開く
@@ -83,6 +84,7 @@ page.close_browser: 共用のコンピューターでは、ブラウザーも閉
 page.still_at_provider: 社内の他のサイトには、サインインしたままの可能性があります。
 page.signed_in: サインインしました
 page.signed_in_text: このタブを閉じて、元のタブで続けてください。
+page.link_shortened: リンクが長すぎたため、サインイン中にフィルターが失われました。リンクをもう一度開くと、フィルターが保持されます。
 
 # A form that arrived with no session
 form.title: まだ保存されていません

@@ -54,7 +54,7 @@ func TestLongLinksAndManyGroupsFitNginxsDefaults(t *testing.T) {
 		Equal(t, "the return", c.Open(c.Choose(start.To(), "ada")).Want(302).To(), r.URL+link)
 	}
 	c := r.Client()
-	Equal(t, "a link that is too long to keep", c.Open(c.Choose(c.Open("/search?q="+noise(8000, letters)).To(), "ada")).To(), r.URL+"/search")
+	Equal(t, "a link that is too long to keep", c.Open(c.Choose(c.Open("/search?q="+noise(8000, letters)).To(), "ada")).To(), r.URL+"/_gateway/signed-in?shortened=%2Fsearch")
 
 	for _, n := range []int{40, 60, 1000} {
 		r.Provider.SetAccount("many", "", manyGroups(n))
