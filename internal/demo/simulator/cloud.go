@@ -31,6 +31,7 @@ type Cloud struct {
 	directives map[string][]string
 	revoked    map[string]bool
 	justInTime bool
+	slowStart  bool
 }
 
 // CloudUser is a user of the organization.
@@ -86,12 +87,22 @@ func (c *Cloud) pageRoutes() {
 	}
 	c.s.mux.HandleFunc("GET /assets/", serveAsset)
 	c.s.mux.HandleFunc("GET /assets/session.js", func(w http.ResponseWriter, r *http.Request) {
-		http.ServeFileFS(w, r, assets, "assets/cloud-session.js")
+		script := "assets/cloud-session.js"
+		c.locked(func() {
+			if c.slowStart {
+				script = "assets/cloud-slow-start.js"
+			}
+		})
+		http.ServeFileFS(w, r, assets, script)
 	})
 	c.s.mux.HandleFunc("GET /appLogin", func(w http.ResponseWriter, _ *http.Request) {
 		_, _ = io.WriteString(w, `<!doctype html><title>Sign in</title><h1>The GoodData simulator's own sign-in</h1>`)
 	})
 }
+
+// RedirectAndStartSlowly makes pages start as Cloud's own app can. A page at the usual address asks for a token, and
+// then redirects itself to the newer address. A page there asks for a token, and then posts nothing for three seconds.
+func (c *Cloud) RedirectAndStartSlowly() { c.locked(func() { c.slowStart = true }) }
 
 // caller is who made a request.
 type caller struct {

@@ -10,6 +10,7 @@ import (
 	"bytes"
 	"encoding/json"
 	"fmt"
+	"io"
 	"net/http"
 	"regexp"
 	"slices"
@@ -65,6 +66,7 @@ type Simulator struct {
 	keys  openpgp.EntityList
 	mux   *http.ServeMux
 	fault atomic.Pointer[func(http.ResponseWriter, *http.Request) bool]
+	down  atomic.Bool
 
 	mu         sync.Mutex
 	providers  map[string]openpgp.EntityList
@@ -112,6 +114,13 @@ func (s *Simulator) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	if fault := s.fault.Load(); fault != nil && *fault != nil && (*fault)(w, r) {
 		return
 	}
+	if s.IsDown() {
+		w.Header().Set("Content-Type", "text/html; charset=utf-8")
+		w.Header().Set("Cache-Control", "no-store")
+		w.WriteHeader(http.StatusServiceUnavailable)
+		_, _ = io.WriteString(w, outagePage)
+		return
+	}
 	if !s.o.Cloud && !productAndVersion.MatchString(r.UserAgent()) {
 		fail(w, http.StatusBadRequest, "UserAgentException", "User-Agent: product/version is mandatory")
 		return
@@ -122,6 +131,17 @@ func (s *Simulator) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 
 // Intercept shows every request to f first. If f returns true, it has answered.
 func (s *Simulator) Intercept(f func(http.ResponseWriter, *http.Request) bool) { s.fault.Store(&f) }
+
+// outagePage is as bare as a load balancer's: it has no script, and posts no message.
+const outagePage = `<!doctype html><title>503 Service Unavailable</title>
+<h1>503 Service Unavailable</h1><p>The GoodData simulator is down.</p>`
+
+// SetDown starts or ends an outage. During one, every request that Intercept does not answer gets
+// status 503 and a raw error page. Sessions outlast the outage.
+func (s *Simulator) SetDown(down bool) { s.down.Store(down) }
+
+// IsDown reports whether the simulator is in an outage.
+func (s *Simulator) IsDown() bool { return s.down.Load() }
 
 // AddProvider registers a customer's armored public key, beside any that name has.
 func (s *Simulator) AddProvider(name string, publicKey []byte) error {

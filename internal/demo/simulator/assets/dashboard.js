@@ -1,10 +1,11 @@
 // The simulator's sample dashboard. It gets its data and posts frame messages
 // as GoodData's pages do, and stops for good when its session ends.
 //
-// The dashboards named view-denied, edit-denied and outage act that out. The
-// filter label.region is read where each kind of page has its parameters.
+// The dashboards named view-denied, edit-denied and outage act that out, and the one named tall is about
+// 1,500 pixels tall. The filter label.region is read where each kind of page has its parameters.
 import { pixelPerfect, withEnvelope } from "./products.js";
 import { session, start } from "./session.js";
+import { addTools } from "./tools.js";
 
 const isPixelPerfect = location.pathname.endsWith(".html");
 const title = /(?:dashboard\/|identifier:)([a-z-]+)/.exec(location.hash)?.[1] ?? "sample dashboard";
@@ -25,18 +26,43 @@ const app = location.pathname.includes("/analyze/") ? "analyticalDesigner" : "da
 await start(app);
 const product = isPixelPerfect ? pixelPerfect(setRegion) : withEnvelope(app, setRegion);
 
+const MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split(" ");
+const WEEKS = ["Week 1", "Week 2", "Week 3", "Week 4"];
+/** The month that the person has drilled into, or "". */
+let drilledMonth = "";
+
+/** @param {string[]} labels @param {number} [shift] varies the figures */
+function figures(labels, shift = 0) {
+  const seed = title.length + filter.selectedIndex * 3 + shift;
+  return labels.map((label, i) => ({ label, value: 42 + i * 3.5 + 16 * Math.sin(seed + i * 0.9) }));
+}
+
 function draw() {
-  const months = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split(" ");
-  const seed = title.length + filter.selectedIndex * 3;
-  const values = months.map((_, i) => 42 + i * 3.5 + 16 * Math.sin(seed + i * 0.9));
-  const total = values.reduce((a, b) => a + b) * (filter.selectedIndex ? 1700 : 5100);
+  const year = figures(MONTHS);
+  const total = year.reduce((sum, { value }) => sum + value, 0) * (filter.selectedIndex ? 1700 : 5100);
   element("total").textContent = Math.round(total).toLocaleString("en");
-  element("chart").replaceChildren(...values.map((value, i) => {
-    const bar = document.createElement("div");
-    bar.title = months[i];
+  element("drilled").hidden = !drilledMonth;
+  element("month").textContent = `${drilledMonth} by week`;
+  const shown = drilledMonth ? figures(WEEKS, MONTHS.indexOf(drilledMonth)) : year;
+  element("chart").replaceChildren(...shown.map(({ label, value }) => {
+    const bar = Object.assign(document.createElement("button"), { title: label, disabled: Boolean(drilledMonth) });
     bar.style.height = `${value}%`;
+    bar.addEventListener("click", () => drillInto(label));
     return bar;
   }));
+}
+
+/** @param {string} month "" goes back to the whole year */
+function drillInto(month) {
+  document.body.dataset.drilled = drilledMonth = month;
+  draw();
+  if (month) product.drilled(month);
+}
+
+function addRows() {
+  const rows = Array.from({ length: 29 }, (_, i) => Object.assign(document.createElement("p"), { textContent: `Sample row ${i + 1}` }));
+  element("rows").prepend(...rows);
+  element("rows").hidden = false;
 }
 
 async function poll() {
@@ -60,6 +86,7 @@ function show({ email, secondsLeft }) {
   element("status").textContent = `Page loaded at ${new Date().toLocaleTimeString()}`;
   element("name").textContent = title[0].toUpperCase() + title.slice(1).replaceAll("-", " ");
   setRegion(parameters.get("label.region") ?? "All");
+  if (title === "tall") addRows();
   if (title === "edit-denied") product.editDenied();
   product.loaded();
 }
@@ -67,6 +94,12 @@ function show({ email, secondsLeft }) {
 filter.addEventListener("change", () => {
   draw();
   product.filtered(filter.value);
+});
+
+element("back").addEventListener("click", () => drillInto(""));
+addTools({
+  total: () => element("total").textContent ?? "",
+  csv: () => "month,value\n" + figures(MONTHS).map(({ label, value }) => `${label},${value.toFixed(1)}\n`).join(""),
 });
 
 if (title === "view-denied") {

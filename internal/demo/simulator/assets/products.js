@@ -8,11 +8,25 @@ import { addListener, postEvent, setConfig } from "./messaging.js";
  * @property {() => void} editDenied
  * @property {() => void} outage
  * @property {(region: string) => void} filtered the person chose a region
+ * @property {(month: string) => void} drilled the person clicked a month's bar
  *
  * @typedef {(region: string) => void} SetRegion
  */
 
-const size = () => ({ height: document.body.offsetHeight, width: document.body.offsetWidth });
+/**
+ * Reports the page's size now, and again whenever its height changes. A page in a hidden frame has a height of 0.
+ * @param {(size: {height: number, width: number}) => void} report
+ */
+function watchSize(report) {
+  let reported = -1;
+  const measure = () => {
+    const { offsetHeight: height, offsetWidth: width } = document.body;
+    if (height !== reported) report({ height, width });
+    reported = height;
+  };
+  measure();
+  new ResizeObserver(measure).observe(document.body);
+}
 
 /**
  * KPI dashboards and Designer take only drillableItems until they have loaded.
@@ -29,7 +43,9 @@ export function withEnvelope(product, setRegion) {
   setConfig(product, ["drillableItems", "setFilterContext", "exportToPdf"]);
   addListener((message) => {
     const { name, data, contextId } = message.data.gdc.event;
+    document.body.dataset.commands = `${document.body.dataset.commands ?? ""} ${name}`.trim();
     if (name === "drillableItems") {
+      document.body.dataset.drillableItems = JSON.stringify(data);
       document.body.dataset.drillable = ready ? "late" : "early";
     } else if (!ready) {
       post("appCommandFailed", { errorCode: "error:invalidState" }, contextId);
@@ -50,13 +66,17 @@ export function withEnvelope(product, setRegion) {
         post("insightRendered");
       } else {
         post("loaded");
-        post("resized", { height: size().height });
+        watchSize(({ height }) => post("resized", { height }));
       }
     },
     viewDenied: () => isDesigner || post("noPermissions", { reason: "viewDenied" }),
     editDenied: () => isDesigner || post("noPermissions", { reason: "editDenied" }),
     outage: () => isDesigner || post("platform", { status: "down" }),
     filtered: (region) => post("filterContextChanged", { region }),
+    drilled(month) {
+      const intersection = [{ header: { attributeHeaderItem: { name: month } } }];
+      post("drill", { drillContext: { type: "column", element: "bar", intersection } });
+    },
   };
 }
 
@@ -84,11 +104,12 @@ export function pixelPerfect(setRegion) {
     loaded() {
       ready = true;
       post(location.pathname === "/reportWidget.html" ? "report.info" : "platform.info");
-      post("ui.frameinfo", size());
+      watchSize((size) => post("ui.frameinfo", size));
     },
     viewDenied: () => post("project.info.no.permission"),
     editDenied() {},
     outage: () => post("platform.info", {}, "app.down"),
     filtered,
+    drilled() {}, // no drill event is known for these dashboards
   };
 }
