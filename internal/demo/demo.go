@@ -47,6 +47,7 @@ type stage struct {
 	Cloud                                   bool
 
 	ours, theirs keygen.Pair
+	sim          *simulator.Simulator
 	servers      []*http.Server
 }
 
@@ -80,9 +81,10 @@ func Run(ctx context.Context, o Options) error {
 	config := filepath.Join(dir, "config.yaml")
 	s, err := server.Open(server.Options{ConfigPath: config, Stderr: o.Stderr, Ready: func() {
 		_, _ = fmt.Fprintf(o.Stdout, "\nOpen %[1]s/_gateway/portal\n\n"+
-			"  sample intranet     %[1]s/\n  another site        %[4]s\n  GoodData simulator  %[2]s\n  config              %[3]s (edits apply at once)\n\n"+
+			"  sample intranet     %[1]s/\n  another site        %[4]s\n  GoodData simulator  %[2]s\n"+
+			"  its outage switch   %[1]s%[5]s\n  config              %[3]s (edits apply at once)\n\n"+
 			"A dashboard's session is renewed every 30 seconds: watch its time left. Ctrl-C stops the demo.\n\n",
-			st.PublicURL, st.GoodData, config, st.OtherSite)
+			st.PublicURL, st.GoodData, config, st.OtherSite, outagePath)
 	}})
 	if err != nil {
 		return err
@@ -110,9 +112,9 @@ func (st *stage) setUp(o Options, dir string) (err error) {
 	}
 	err = errors.Join(
 		st.serve("localhost", &st.Provider, st.provider),
-		st.serve("127.0.0.1", &st.Intranet, func() (http.Handler, error) { return intranet(st), nil }),
 		st.serve("wiki.elsewhere.localhost", &st.OtherSite, func() (http.Handler, error) { return otherSite(st.PublicURL), nil }),
 		st.serve(simulatorHost, &st.GoodData, st.simulator),
+		st.serve("127.0.0.1", &st.Intranet, func() (http.Handler, error) { return intranet(st), nil }),
 	)
 	var config bytes.Buffer
 	if err = errors.Join(err, template.Must(template.New("").Parse(configTemplate)).Execute(&config, st)); err != nil {
@@ -186,6 +188,7 @@ func (st *stage) simulator() (http.Handler, error) {
 	if err != nil {
 		return nil, err
 	}
+	st.sim = sim
 	for _, a := range accounts {
 		switch email := a.name + "@example.com"; {
 		case a.inGoodData && st.Cloud:

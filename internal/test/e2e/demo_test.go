@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"net/http"
 	"os/exec"
 	"regexp"
 	"slices"
@@ -111,4 +112,37 @@ func TestDemoShowsThreeWaysInEachMode(t *testing.T) {
 		b.click("Finance")
 		b.waitForText("You do not have access to this page")
 	}
+}
+
+func TestDemoHasAnOutageSwitch(t *testing.T) {
+	t.Parallel()
+	b := newBrowser(t, blockThirdParty)
+	url, demo := startDemo(t, binary(t, "embedgate-demo"))
+	printed := func(label string) string {
+		return regexp.MustCompile(label + ` +(http\S+)`).FindStringSubmatch(demo.Output.String())[1]
+	}
+	status := func(method, address, site string) int {
+		request := Must(http.NewRequest(method, address, strings.NewReader("down=true")))
+		request.Header = http.Header{"Content-Type": {"application/x-www-form-urlencoded"}, "Sec-Fetch-Site": {site}}
+		reply := Must(http.DefaultClient.Do(request))
+		Check(t, reply.Body.Close())
+		return reply.StatusCode
+	}
+	simulatorStatus := func() int { return status("GET", printed("GoodData simulator")+"/dashboard.html", "none") }
+
+	status("GET", printed("outage switch")+"?down=true", "none")
+	Equal(t, "a POST from another site", status("POST", printed("outage switch"), "cross-site"), 403)
+	Equal(t, "the simulator after that POST and a GET", simulatorStatus(), 200)
+
+	b.open(printed("outage switch")).click("Take the simulator down") // with no sign-in
+	b.waitForText("simulator is down")
+	Equal(t, "the simulator when it is down", simulatorStatus(), 503)
+	b.screenshot("outage-switch")
+
+	b.signIn(url+"/iframe", "ada").waitForPage(`location.pathname == "/iframe"`)
+	b.eval("window.samePage = true")
+	b.click("Bring the simulator up")
+	b.waitForText("simulator is up")
+	Equal(t, "the simulator when it is up", simulatorStatus(), 200)
+	Equal(t, "the page was not reloaded", b.eval("window.samePage"), "true")
 }
