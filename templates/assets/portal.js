@@ -1,63 +1,219 @@
-// The built-in portal: favourites, and the tools above a dashboard.
+// The built-in portal: favourites, the tools above a dashboard, and the logo's background.
+// The listeners are on the window, because the page's elements are replaced before each embedgate:updated event.
 "use strict";
 {
   /** @param {string} id */
   const byId = (id) => document.getElementById(id);
 
+  /** @param {string} selector */
+  const all = (selector) => [.../** @type {NodeListOf<HTMLElement>} */ (document.querySelectorAll(selector))];
+
+  // Favourites
+
+  /** Returns a dashboard's stars. During a search, a copy is shown in place of the original. @param {string} address */
+  const starsFor = (address) => /** @type {HTMLButtonElement[]} */ (all(".star")).filter((star) => star.formAction === address);
+
+  /** Refills the Favourites row. The row keeps its height and scrolls, so that the list below stays under the pointer. */
   const listFavourites = () => {
-    const links = [...document.querySelectorAll(".cards .star[aria-pressed=true]")].map((star) => {
+    const row = byId("favourites");
+    if (!row) return;
+    const { height } = row.getBoundingClientRect();
+    row.classList.toggle("held", height > 0);
+    row.style.setProperty("--held-height", `${height}px`);
+    const items = all(".cards .star[aria-pressed=true]:not(.results *)").map((star) => {
       const card = /** @type {HTMLAnchorElement} */ (star.previousElementSibling);
-      const row = document.createElement("li");
-      row.append(Object.assign(document.createElement("a"), { href: card.href, textContent: card.querySelector("h3")?.textContent }));
-      return row;
+      const item = document.createElement("li");
+      item.append(Object.assign(document.createElement("a"), { href: card.href, textContent: card.querySelector("h3")?.textContent }));
+      return item;
     });
-    byId("favourites")?.toggleAttribute("hidden", links.length === 0);
-    byId("favourites")?.querySelector("ul")?.replaceChildren(...links);
+    row.hidden = items.length === 0;
+    row.querySelector("ul")?.replaceChildren(...items);
   };
 
-  // A star is a form's button, which works without this but loads the page again.
+  /** Shows the alert over the page, so that nothing moves: below the star or else above it, and always in view. @param {Element} star */
+  const showNotSaved = (star) => {
+    const notice = byId("not-saved");
+    if (!notice) return;
+    const GAP = 8;
+    notice.classList.add("floating");
+    notice.style.translate = "";
+    notice.hidden = false;
+    star.setAttribute("aria-describedby", notice.id);
+    const from = notice.getBoundingClientRect();
+    const to = star.getBoundingClientRect();
+    const lowest = innerHeight - from.height - GAP;
+    const left = Math.max(GAP, to.left - from.width); // the stars of the next rows stay uncovered
+    const top = Math.max(GAP, Math.min(lowest, to.bottom <= lowest ? to.bottom : to.top - from.height));
+    notice.style.translate = `${left - from.left}px ${top - from.top}px`;
+  };
+
+  const hideNotSaved = () => {
+    byId("not-saved")?.toggleAttribute("hidden", true);
+    document.querySelector(".star[aria-describedby=not-saved]")?.removeAttribute("aria-describedby");
+  };
+
+  // A star is a form's button, which works without this listener but loads the page again.
   addEventListener("submit", async (event) => {
     const star = event.submitter;
-    if (!(star instanceof HTMLButtonElement) || !star.matches(".star")) return;
+    if (!(star instanceof HTMLButtonElement) || !star.form || !star.matches(".star")) return;
     event.preventDefault();
+    hideNotSaved();
     const wanted = star.value === "true";
-    const reply = await fetch(star.formAction, { method: "POST", body: new URLSearchParams({ favourite: star.value }) }).catch(() => null);
-    byId("not-saved")?.toggleAttribute("hidden", Boolean(reply?.ok));
-    if (!reply?.ok) return;
-    star.setAttribute("aria-pressed", String(wanted));
-    star.value = String(!wanted);
+    const address = star.formAction;
+    const body = new URLSearchParams([...new FormData(star.form, star)].map(([name, value]) => [name, String(value)]));
+    const reply = await fetch(address, { method: "POST", body }).catch(() => null);
+    const stars = starsFor(address); // a search or an update may have replaced the star by now
+    // Every refusal means that nothing was saved, including the 409 that answers a stale page.
+    if (!reply?.ok) return showNotSaved(stars.find((each) => each.getClientRects().length > 0) ?? star);
+    for (const each of stars) {
+      each.setAttribute("aria-pressed", String(wanted));
+      each.value = String(!wanted);
+    }
     listFavourites();
   });
+  // The stars that search.js copies into its results belong to no form.
+  addEventListener("click", ({ target }) => {
+    if (!(target instanceof HTMLButtonElement) || !target.matches(".results .star")) return;
+    const original = starsFor(target.formAction).find((star) => star.form);
+    original?.form?.requestSubmit(original);
+  });
+  for (const type of ["click", "input"]) addEventListener(type, hideNotSaved);
 
-  const fullScreen = byId("full-screen");
-  if (fullScreen && document.fullscreenEnabled) {
-    fullScreen.hidden = false;
-    fullScreen.addEventListener("click", () => document.querySelector(".grid, gooddata-embed")?.requestFullscreen());
-  }
+  // The alert's position and the row's height suit only the width at which they were measured.
+  let measuredWidth = innerWidth;
+  addEventListener("resize", () => {
+    if (innerWidth === measuredWidth) return;
+    measuredWidth = innerWidth;
+    byId("favourites")?.classList.remove("held");
+    const star = document.querySelector(".star[aria-describedby=not-saved]");
+    if (star) showNotSaved(star);
+  });
 
-  for (const copy of /** @type {NodeListOf<HTMLElement>} */ (document.querySelectorAll("[data-copy]"))) {
-    const label = copy.textContent;
-    copy.hidden = false;
-    copy.addEventListener("click", async () => {
-      const text = copy.dataset.copy || new URL(copy.dataset.link + location.search, location.href).href;
-      try {
-        await navigator.clipboard.writeText(text);
-      } catch {
-        return void prompt(label ?? "", text); // the clipboard is not ours to write
-      }
-      copy.textContent = copy.dataset.done ?? "";
-      setTimeout(() => (copy.textContent = label), 2000);
-    });
-  }
+  // The tools
 
-  for (const menu of /** @type {NodeListOf<HTMLDetailsElement>} */ (document.querySelectorAll(".tools details"))) {
-    addEventListener("click", (event) => event.composedPath().includes(menu) || (menu.open = false));
-    addEventListener("blur", () => document.activeElement?.matches("gooddata-embed") && (menu.open = false)); // a click in the dashboard
-  }
+  /** @param {HTMLElement} button */
+  const copy = async (button) => {
+    const label = (button.dataset.label ??= button.textContent ?? "");
+    const text = button.dataset.copy || new URL(button.dataset.link + location.search, location.href).href;
+    try {
+      await navigator.clipboard.writeText(text);
+    } catch {
+      return void prompt(label, text); // the clipboard is not ours to write
+    }
+    button.textContent = button.dataset.done ?? "";
+    setTimeout(() => (button.textContent = label), 2000);
+  };
+
+  const openMenus = () => /** @type {HTMLDetailsElement[]} */ (all(".tools details[open]"));
+
+  /** @param {EventTarget[]} kept */
+  const closeMenusExcept = (kept) => {
+    for (const menu of openMenus()) menu.open = kept.includes(menu);
+  };
+
+  addEventListener("click", (event) => {
+    closeMenusExcept(event.composedPath());
+    const button = event.target instanceof Element ? event.target.closest("#full-screen, [data-copy]") : null;
+    if (!(button instanceof HTMLElement)) return;
+    if (button.id !== "full-screen") return void copy(button);
+    (document.querySelector(".fill gooddata-embed") ?? document.querySelector(".grid, gooddata-embed"))?.requestFullscreen();
+  });
+  // A click in a dashboard's frame reaches this page only as a blur.
+  addEventListener("blur", () => document.activeElement?.matches("gooddata-embed") && closeMenusExcept([]));
+  // The menus share one place on the screen, and the "/" key opens the switcher without a click.
+  addEventListener("focusin", (event) => {
+    const path = event.composedPath();
+    if (openMenus().some((menu) => path.includes(menu))) closeMenusExcept(path);
+  });
+
+  addEventListener("keydown", (event) => {
+    if (event.key !== "Escape" || event.isComposing) return;
+    hideNotSaved();
+    if (event.defaultPrevented) return; // search.js has used the key to clear its box
+    for (const menu of openMenus()) {
+      event.preventDefault();
+      menu.open = false;
+      menu.querySelector("summary")?.focus();
+    }
+  });
 
   // A dashboard that has not been scrolled to would print as an empty box, so the rest load once the first has.
+  let firstHasLoaded = false;
+  const loadTheRest = () => {
+    if (firstHasLoaded) for (const embed of all("gooddata-embed[loading]")) embed.removeAttribute("loading");
+  };
   addEventListener("gooddata-state", (event) => {
-    if (/** @type {CustomEvent} */ (event).detail.state === "loading") return;
-    for (const embed of document.querySelectorAll("gooddata-embed[loading]")) embed.removeAttribute("loading");
+    firstHasLoaded ||= /** @type {CustomEvent} */ (event).detail.state !== "loading";
+    loadTheRest();
   });
+
+  // The logo
+
+  /** Returns the approximate WCAG relative luminance of the pixel at an offset. @param {Uint8ClampedArray} pixels @param {number} at */
+  const luminance = (pixels, at) => [0.2126, 0.7152, 0.0722].reduce((sum, weight, i) => sum + weight * (pixels[at + i] / 255) ** 2.2, 0);
+
+  /** Black and white have the same contrast with this luminance. */
+  const MID_GREY = 0.18;
+
+  /** Counts the luminances that are hard to see on a background. @param {number[]} values @param {number} background */
+  const countLost = (values, background) => {
+    const needed = background < MID_GREY ? 3 : 1.3; // yellow and other bright colours are usual on white
+    return values.filter((value) => (Math.max(value, background) + 0.05) / (Math.min(value, background) + 0.05) < needed).length;
+  };
+
+  /**
+   * Returns the plate that a logo needs behind it: "light", "dark" or "none". Only the pixels that border on transparency
+   * count, because the others have the logo's own background, and because lettering has more border than an emblem has.
+   * @param {HTMLImageElement} logo
+   */
+  const plateFor = (logo) => {
+    const [width, height] = [logo.width * 2, logo.height * 2];
+    const canvas = Object.assign(document.createElement("canvas"), { width, height });
+    const context = /** @type {CanvasRenderingContext2D} */ (canvas.getContext("2d", { willReadFrequently: true }));
+    context.drawImage(logo, 0, 0, width, height);
+    const pixels = context.getImageData(0, 0, width, height).data;
+    const border = /** @type {number[]} */ ([]);
+    for (let at = 0; at < pixels.length; at += 4) {
+      if (pixels[at + 3] >= 128 && [-4, 4, -4 * width, 4 * width].some((step) => pixels[at + step + 3] < 128)) {
+        border.push(luminance(pixels, at));
+      }
+    }
+
+    // A site's custom.css may have coloured the header, so the background is measured too.
+    const styles = [];
+    for (let parent = logo.parentElement; parent; parent = parent.parentElement) styles.unshift(getComputedStyle(parent));
+    if (styles.some((style) => style.backgroundImage !== "none")) return "none"; // the site has chosen that picture for its logo
+    for (const color of ["#fff", ...styles.map((style) => style.backgroundColor)]) {
+      context.fillStyle = color;
+      context.fillRect(0, 0, 1, 1);
+    }
+    const background = luminance(context.getImageData(0, 0, 1, 1).data, 0);
+
+    const onDark = background < MID_GREY;
+    const lost = countLost(border, background);
+    if (lost < border.length / 4 || lost <= countLost(border, onDark ? 1 : 0)) return "none";
+    return onDark ? "light" : "dark";
+  };
+
+  const backLogo = async () => {
+    const logo = document.querySelector(".brand img");
+    if (!(logo instanceof HTMLImageElement)) return;
+    try {
+      await logo.decode();
+      logo.dataset.plate = plateFor(logo);
+    } catch {
+      // A logo that cannot be measured keeps the outline that portal.css gives it.
+    }
+  };
+  matchMedia("(prefers-color-scheme: dark)").addEventListener("change", backLogo);
+
+  /** Prepares the elements that the server has sent, at first and after each update. */
+  const prepare = () => {
+    for (const button of all("[data-copy]")) button.hidden = false;
+    if (document.fullscreenEnabled) byId("full-screen")?.removeAttribute("hidden");
+    loadTheRest();
+    backLogo();
+  };
+  prepare();
+  document.addEventListener("embedgate:updated", prepare);
 }

@@ -68,7 +68,7 @@ func TestFindingADashboard(t *testing.T) {
 		s.press(map[int]string{40: "ArrowDown", 38: "ArrowUp"}[code], code)
 	}
 	s.press("Enter", 13)
-	s.waitForPage(`document.querySelector("h1").innerText == "Churn 199"`)
+	s.waitForPage(`document.querySelector("h1").innerText == "Churn 991"`)
 
 	s.press("/", 191) // the switcher
 	s.call("Input.insertText", object{"text": "café"})
