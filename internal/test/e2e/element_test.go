@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"fmt"
 	"strings"
 	"testing"
 	"time"
@@ -17,6 +18,8 @@ const singlePageApp = `<script src="/_gateway/embed.js"></script><main></main><s
 	addEventListener("gooddata-message", (e) => events.push("gdc:" + e.detail.name));
 	const add = (html) => { events.length = 0; document.querySelector("main").innerHTML = html; window.embed = document.querySelector("gooddata-embed") };
 	const frame = () => embed.shadowRoot.querySelector("iframe");
+	const states = () => events.filter((e) => !e.startsWith("gdc:")).join();
+	const nextTask = () => new Promise((resolve) => setTimeout(resolve));
 </script>`
 
 func newApp(t *testing.T, account string, settings ...string) scene {
@@ -83,6 +86,38 @@ func TestTheElementsErrorsAndLazyLoading(t *testing.T) {
 	Equal(t, "mints while out of sight", len(s.Audit("mint")), 1)
 	s.eval("embed.scrollIntoView()")
 	s.waitForDashboards(rig.Ben + " All")
+}
+
+func TestTheElementsScriptAddsNoGlobalsAndCanBeIncludedTwice(t *testing.T) {
+	t.Parallel()
+	s := newApp(t, "ada")
+	const classic, module = `<script src="/_gateway/embed.js"></script>`, `<script type="module" src="/_gateway/embed.js"></script>`
+	for i, tags := range []string{classic + classic, module, classic + module} {
+		// The page declares names that the element's sources also use.
+		s.portal(`<script>class Backoff {}; const texts = 1, gateway = 2, before = Object.getOwnPropertyNames(window)</script>` +
+			tags + `<gooddata-embed name="sales"></gooddata-embed>`)
+		s.visit(fmt.Sprint(s.URL, "/", i))
+		s.waitFor(`document.querySelector("gooddata-embed").state == "loaded"`)
+		Equal(t, "new globals", s.eval(`[typeof GoodDataEmbed, ...Object.getOwnPropertyNames(window).filter(n => !before.includes(n))].join()`),
+			"undefined")
+	}
+}
+
+// Cloud's frame is on a third origin, so each permission passes through two frames.
+func TestTheElementPassesPermissionsOnToGoodData(t *testing.T) {
+	t.Parallel()
+	s := scene{otherSites(t, rig.Cloud), newBrowser(t, allowThirdParty)}
+	s.call("Emulation.setFocusEmulationEnabled", object{"enabled": true})
+	s.signIn(s.URL+"/_gateway/portal", "ada").waitForText("Ada Sample")
+	s.portal(`<script src="` + s.URL + `/_gateway/embed.js"></script><gooddata-embed name="sales"></gooddata-embed>`)
+	s.open(s.Vars["SIBLING"]).waitForDashboards(rig.Ada + " All")
+	Equal(t, "the gateway's page may read the clipboard",
+		s.inFrames("/_gateway/embed/", `document.featurePolicy.allowsFeature("clipboard-read")`), []string{"true"})
+	s.inDashboard("focus()") // as a real click would
+	s.click("Copy total")
+	s.waitInDashboard("document.body.dataset.clipboard", "copied")
+	s.click("Maximize")
+	s.waitInDashboard("document.body.dataset.fullscreen", "on")
 }
 
 func TestFirstPartyModeWithThirdPartyCookiesBlocked(t *testing.T) {
