@@ -44,7 +44,8 @@ func TestAllOfATallDashboardPrints(t *testing.T) {
 
 	// A site's own view.html may have either layout.
 	const element = `<gooddata-embed name="tall"></gooddata-embed>`
-	for name, layout := range map[string]string{"built-in": "", "bare": element, "grid": `<div class="grid"><section>` + element + `</section></div>`} {
+	const inGrid = `<div class="grid"><section>` + element + `</section></div>`
+	for name, layout := range map[string]string{"built-in": "", "bare": element, "grid": inGrid} {
 		s.visit(s.URL + "/_gateway/portal/tall")
 		if layout != "" {
 			s.eval(`document.querySelector(".grid, gooddata-embed").outerHTML = '` + layout + `'`)
