@@ -71,6 +71,12 @@ func (b backEndRig) atGoodData(c *rig.Client) rig.Reply {
 
 func loginID(c *rig.Client) string { return rig.JSON[grant](c.Get("/_gateway/status")).Who }
 
+type diagnosis struct{ Cause, Title, Reference string }
+
+func diagnose(c *rig.Client) diagnosis {
+	return rig.JSON[diagnosis](c.Post("/_gateway/embed/sales?frame=diagnose", nil))
+}
+
 func TestEveryBackEnd(t *testing.T) {
 	for name, test := range map[string]func(*testing.T, backEndRig){
 		"opens the target as the person": func(t *testing.T, b backEndRig) {
@@ -86,7 +92,8 @@ func TestEveryBackEnd(t *testing.T) {
 			var settings struct{ Origin string }
 			Check(t, json.Unmarshal([]byte(page.Find(`data-settings="([^"]*)"`)), &settings))
 			Equal(t, "for the page's script", settings.Origin, b.Expand(b.origin))
-			Contains(t, page.Header.Get("Content-Security-Policy"), "frame-src 'self' "+settings.Origin+";")
+			Contains(t, page.Header.Get("Content-Security-Policy"), "connect-src 'self' "+settings.Origin+";", "form-action 'self' "+settings.Origin+";")
+			Equal(t, "for the frame's permissions", page.Find(`<iframe [^>]*allow="([^;]*)`), "fullscreen "+settings.Origin)
 		},
 		"knows its targets": func(t *testing.T, b backEndRig) {
 			serveHTML(b.Rig, `<iframe src="$SIM/analyze/embedded/#/a"></iframe><iframe src="$IDP/analyze/embedded/"></iframe>`)
@@ -118,10 +125,12 @@ func TestEveryBackEnd(t *testing.T) {
 		},
 		"is audited and limited": func(t *testing.T, b backEndRig) {
 			b.Reload("limits: {mints_per_minute: 1}")
-			b.open(b.SignedIn("ada"), "/_gateway/embed/sales")
+			c := b.SignedIn("ada")
+			b.open(c, "/_gateway/embed/sales")
+			b.atGoodData(c).Want(200)
 			mint := b.Audit("mint")[0]
 			Equal(t, "audit", []any{mint["identity"], mint["gooddata_email"], mint["embed"]}, []any{rig.Ada, rig.Ada, "sales"})
-			b.SignedIn("ada").Open("/_gateway/embed/sales").Want(429)
+			b.SignedIn("ada").Open("/_gateway/embed/sales?view=tab").Want(429)
 		},
 		"tells an open embed of a change of person": func(t *testing.T, b backEndRig) {
 			c := b.SignedIn("ada")
@@ -136,10 +145,37 @@ func TestEveryBackEnd(t *testing.T) {
 			c.Post("/_gateway/logout", nil)
 			Equal(t, "ids, and the one after logout", []any{len(ids), loginID(c)}, []any{3, ""})
 		},
+		"says why there is no dashboard, with a reference that is in the log": func(t *testing.T, b backEndRig) {
+			b.Provider.SetAccount("new", "", claims{"email": "new@example.com"})
+			ada := b.SignedIn("ada")
+			want := func(c *rig.Client, cause string) {
+				t.Helper()
+				d := diagnose(c)
+				Equal(t, "the cause", d.Cause, cause)
+				Contains(t, b.Log.String(), "request_id="+d.Reference+" ", "cause="+cause)
+			}
+			Equal(t, "with nothing wrong", diagnose(ada), diagnosis{})
+			refusal := diagnose(b.SignedIn("new"))
+			Equal(t, "a refusal", []any{refusal.Cause, b.Audit("gooddata_refused")[0]["request_id"]}, []any{"gooddata_refused", refusal.Reference})
+			b.Sim.SetDown(true)
+			minted := len(b.Audit("mint"))
+			want(ada, "gooddata_unavailable")
+			Equal(t, "tokens made during the outage", len(b.Audit("mint")), minted)
+		},
+		"checks a right without minting": func(t *testing.T, b backEndRig) {
+			c := b.SignedIn("ada")
+			Equal(t, "the answer", rig.JSON[status](c.Post("/_gateway/embed/finance?frame=rights", nil)).Rights, statusOf(c).Rights)
+			Equal(t, "mints", len(b.Audit("mint")), 0)
+			b.Reload("embeds: {finance: {allow: {groups: [board]}}}")
+			for _, asked := range []string{"rights", "diagnose", "reach", "visible", "hidden"} {
+				c.Post("/_gateway/embed/finance?frame="+asked, nil).Want(403)
+			}
+		},
 		"ends with the session": func(t *testing.T, b backEndRig) {
 			c, elsewhere := b.SignedIn("ada"), b.SignedIn("ada")
 			b.open(c, "/_gateway/embed/sales")
 			b.open(elsewhere, "/_gateway/embed/sales")
+			b.atGoodData(c).Want(200)
 			c.Post("/_gateway/logout", url.Values{})
 			c.Post("/_gateway/embed/sales", nil).Want(401)
 			b.atGoodData(elsewhere).Want(200)

@@ -68,7 +68,12 @@ func (h *handler) noteOpened(x *web.Exchange, before choices, id string) {
 	}
 }
 
+var stalePage = web.Failure{Status: http.StatusConflict, Cause: "page_stale"}
+
 func (h *handler) setFavourite(x *web.Exchange, id string) error {
+	if x.IsFromStalePage() {
+		return stalePage
+	}
 	wanted := x.Request.PostFormValue("favourite") == "true"
 	if err := h.changeChoices(x, func(c *choices) { c.Favourites = toFront(c.Favourites, id, wanted) }); err != nil {
 		return err

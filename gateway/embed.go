@@ -3,15 +3,14 @@ package gateway
 import (
 	"cmp"
 	"encoding/json"
-	"errors"
 	"net/http"
 	"net/url"
+	"strings"
 
 	"github.com/embedgate/embedgate/auth"
 	"github.com/embedgate/embedgate/gateway/internal/backend"
 	"github.com/embedgate/embedgate/gateway/internal/web"
 	"github.com/embedgate/embedgate/internal/config"
-	"github.com/embedgate/embedgate/internal/identity"
 	"github.com/embedgate/embedgate/internal/origin"
 )
 
@@ -33,11 +32,13 @@ func (h *handler) namedEmbed(x *web.Exchange, session *auth.Session) error {
 	return h.serveEmbed(x, session, e, pageParams(x.Request.URL.RawQuery))
 }
 
-// serveEmbed answers for an embed that the person is allowed: a GET with its
-// page, and that page's POST with a new grant.
+// serveEmbed answers for an embed that the person is allowed: a GET with its page, and
+// that page's POST with what it names in the parameter frame, by default a renewal.
 func (h *handler) serveEmbed(x *web.Exchange, session *auth.Session, e config.Embed, params url.Values) error {
 	method, query := x.Request.Method, x.Request.URL.Query()
+	asks := func(what string) bool { return method == http.MethodPost && query.Get("frame") == what }
 	target, ignored := targetFor(e, params)
+	purpose := backend.ForFrame
 	switch {
 	case x.Person.GoodDataEmail == "":
 		return backend.NoAccount(x.Person)
@@ -45,10 +46,16 @@ func (h *handler) serveEmbed(x *web.Exchange, session *auth.Session, e config.Em
 		return paramsTooLong
 	case method == http.MethodHead:
 		return x.Send(http.StatusOK, "text/html; charset=utf-8", nil) // the reply has no body, so no token is minted for it
-	case method == http.MethodPost && query.Get("frame") == "diagnose":
-		return x.JSON(http.StatusOK, h.backend.Diagnose(x, session, target))
+	case asks("rights"):
+		return x.ServeStatus(session, nil)
+	case asks("diagnose"), asks("reach"):
+		return x.JSON(http.StatusOK, h.backend.Diagnose(x, session, target, asks("diagnose")))
+	case method == http.MethodPost && !asks("visible"):
+		purpose = backend.ForRenewal
+	case method == http.MethodGet && query.Get("view") == "tab":
+		purpose = backend.ForTab
 	}
-	grant, err := h.backend.Grant(x, session, target, method == http.MethodPost && query.Get("frame") != "visible")
+	grant, err := h.backend.Grant(x, session, target, purpose)
 	if err != nil {
 		return err
 	}
@@ -56,7 +63,7 @@ func (h *handler) serveEmbed(x *web.Exchange, session *auth.Session, e config.Em
 	switch {
 	case method == http.MethodPost:
 		return x.JSON(http.StatusOK, grant)
-	case query.Get("view") != "tab", grant.Token != "": // only a page around it can hand a frame its token
+	case purpose != backend.ForTab, grant.Token != "": // only a page around it can hand a frame its token
 		return h.renderEmbed(x, grant, e.Title.In(x.Language().Tag), ignored)
 	case grant.Login.Fields == nil:
 		return x.Redirect(http.StatusFound, grant.Login.URL)
@@ -71,29 +78,28 @@ func (h *handler) renderEmbed(x *web.Exchange, grant backend.Grant, title string
 	d := x.PageData("portal.untitled")
 	d.Title, d.Login = cmp.Or(title, d.Title), *grant.Login
 	grant.Login = nil // the page has it in its form or its frame
-	settings, err := json.Marshal(web.Object{"gateway": h.Prefix(), "origin": h.backend.Origin(), "grant": grant, "probe": grant.Probe, "ignored": ignored})
+	settings, err := json.Marshal(web.Object{
+		"origin": h.backend.Origin(), "grant": grant, "probe": grant.Probe, "cookie": h.backend.BrowserHoldsSession(), "ignored": ignored,
+	})
 	if err != nil {
 		return err
 	}
-	d.Login.Settings, d.Login.NewTab = string(settings), newTabLink(x)
+	d.Login.Settings, d.Login.NewTab, d.Login.Allow = string(settings), newTabLink(x), permissionsFor(h.backend.Origin())
 	return x.Render(http.StatusOK, "embed.html", d)
+}
+
+// permissionsFor returns an iframe's allow attribute. GoodData's frame must name its origin there, since
+// a form gives it its address, and without a src the attribute would cover only our own origin.
+func permissionsFor(origin string) string {
+	features := []string{"fullscreen", "clipboard-read", "clipboard-write"}
+	for i := range features {
+		features[i] = strings.TrimSpace(features[i] + " " + origin)
+	}
+	return strings.Join(features, "; ")
 }
 
 func newTabLink(x *web.Exchange) string {
 	query := pageParams(x.Request.URL.RawQuery)
 	query.Set("view", "tab")
 	return "?" + query.Encode()
-}
-
-// status tells an embed's page the time, and who is signed in. It does not
-// count as use of the session.
-func (h *handler) status(x *web.Exchange) error {
-	loginID := ""
-	switch session, err := h.embedSession(x); {
-	case err == nil:
-		loginID = h.backend.LoginID(session)
-	case !errors.Is(err, auth.ErrNoSession) && !errors.As(err, new(*identity.Refusal)):
-		return err
-	}
-	return x.JSON(http.StatusOK, web.Object{"now": h.Now().UnixMilli(), "who": loginID})
 }

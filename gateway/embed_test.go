@@ -1,7 +1,6 @@
 package gateway_test
 
 import (
-	"encoding/json"
 	"net/http"
 	"net/url"
 	"regexp"
@@ -164,9 +163,7 @@ func TestUnderABasePath(t *testing.T) {
 			c.Follow("http://" + r.Addr + link[1]).Want(200)
 		}
 	}
-	var settings struct{ Gateway string }
-	Check(t, json.Unmarshal([]byte(c.Open("/_gateway/embed/sales").Find(`data-settings="([^"]*)"`)), &settings))
-	Equal(t, "the script's base", settings.Gateway, "/portal/_gateway")
+	Contains(t, c.Open("/_gateway/embed/sales").Text, `<script src="/portal/_gateway/assets/`) // from which its script takes the base
 	Lacks(t, c.Cookie("http://"+r.Addr+"/other"), "embedgate")
 	c.Send(c.Request(http.MethodPut, "/_gateway/me", nil)).Want(405)
 }

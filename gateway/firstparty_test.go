@@ -51,6 +51,7 @@ func (f firstParty) start() string {
 func (f firstParty) open() {
 	page := f.portal.Follow(f.start()).Want(200, "GoodData simulator")
 	Equal(f.T, "the frame's address", page.Request.URL.String(), f.gooddata.URL+rig.SalesTarget)
+	f.gooddata.Get(whoAmI).Want(200) // which waits for the gateway's login
 }
 
 // on answers one of the simulator's paths, and counts the calls to it.
@@ -124,7 +125,7 @@ func TestFirstPartyBacksOffWhileGoodDataIsBusy(t *testing.T) {
 	})
 	f.Advance(3 * time.Minute)
 	rig.Together(10, func(int) { Equal(t, "on the old SST", f.gooddata.Get(whoAmI).StatusCode, 200) })
-	visitor(f.Rig, "ben").portal.Open("/_gateway/embed/sales").Want(503, "GoodData is busy")
+	visitor(f.Rig, "ben").portal.Open("/_gateway/embed/sales?view=tab").Want(503, "GoodData is busy")
 	Equal(t, "logins tried", logins.Load(), 1)
 	f.Sim.Intercept(nil)
 	f.Advance(4 * time.Minute)
@@ -136,7 +137,7 @@ func TestFirstPartyLoginRefused(t *testing.T) {
 	r.Provider.SetAccount("new", "", claims{"email": "new@example.com"})
 	f := visitor(r, "new")
 	for range 3 {
-		f.portal.Open("/_gateway/embed/sales").Want(403, "GoodData refused your login", "new@example.com", "Reference")
+		f.portal.Open("/_gateway/embed/sales?view=tab").Want(403, "GoodData refused your login", "new@example.com", "Reference")
 	}
 	Equal(t, "logins tried", len(r.Sim.Logins()), 1)
 	Equal(t, "audit", r.Audit("gooddata_refused")[0]["gooddata_email"], any("new@example.com"))
@@ -170,7 +171,7 @@ func TestALogoutDuringALoginLeavesNoGoodDataSession(t *testing.T) {
 		f.portal.Post("/_gateway/logout", nil)
 		return false
 	})
-	f.portal.Get("/_gateway/embed/sales").Want(401)
+	f.portal.Get("/_gateway/embed/sales?view=tab").Want(401)
 	Equal(t, "logins and live sessions", []int{len(f.Sim.Logins()), f.Sim.LiveSessions(rig.Ada)}, []int{1, 0})
 }
 
@@ -353,7 +354,7 @@ func TestGoodDataMustOpenThePersonsOwnProfile(t *testing.T) {
 		Must(io.WriteString(w, `{"accountSetting": {"login": "`+rig.Ben+`", "links": {"self": "/gdc/account/profile/2"}}}`))
 		return true
 	})
-	f.portal.Open("/_gateway/embed/sales").Want(403, "GoodData refused")
+	f.portal.Open("/_gateway/embed/sales?view=tab").Want(403, "GoodData refused")
 	Contains(t, f.Audit("gooddata_refused")[0]["error"].(string), "opened the profile of")
 }
 

@@ -57,6 +57,7 @@ type handler struct {
 	backend  backend.Backend
 	routes   *web.Router
 	draining *atomic.Bool
+	policy   string // see policyOf
 
 	frames   handoff.Place // on other sites
 	linkKeys *keyring.Keys
@@ -79,6 +80,7 @@ func (g *Gateway) Reload(b *bundle.Bundle) (err error) {
 			AnonymousFailures: web.NewLimitByAddress(maxFailuresLogged),
 		},
 		store: o.Store, draining: &g.draining, rules: access.New(cfg), cookies: proxy.NewCookies(cfg, o.Store, o.Now, o.Log),
+		policy:   policyOf(cfg),
 		linkKeys: keyring.New(cfg.Session, "embed link"),
 		logins:   web.NewLimitByAddress(2 * cfg.Limits.LoginsPerMinute), // a start and a callback each
 		mints:    web.NewLimitByName(cfg.Limits.MintsPerMinute),
@@ -90,7 +92,7 @@ func (g *Gateway) Reload(b *bundle.Bundle) (err error) {
 	if old != nil {
 		options.Previous = old.sessions
 	}
-	h.sessions = auth.New(options)
+	h.sessions, h.Identify = auth.New(options), h.identify
 	h.frames = h.newFrames()
 	if h.backend, err = h.newBackend(b, g.latest); err != nil {
 		return err

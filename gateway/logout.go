@@ -10,15 +10,22 @@ import (
 	"github.com/embedgate/embedgate/internal/page"
 )
 
+// logout signs out at a POST. It asks first at a GET, and when the POST comes from the last person's page.
 func (h *handler) logout(x *web.Exchange) error {
-	if x.Request.Method == http.MethodPost {
+	isPost := x.Request.Method == http.MethodPost
+	if !isPost || x.Request.PostFormValue("who") != "" {
+		_, _ = x.Session(h.sessions) // for the page's header, or to compare with who
+	}
+	if isPost && !x.IsFromStalePage() {
 		return h.signOut(x)
 	}
-	_, _ = x.Session(h.sessions) // for the header
 	d := x.PageData("page.sign_out")
 	d.Message = page.Message{
-		Text:    x.Say("page.sign_out_text", nil),
+		Cause: "sign_out", Text: x.Say("page.sign_out_text", nil),
 		Actions: x.Actions(h.signOutButton(), page.Action{Label: "action.cancel", URL: h.sessions.ReturnTo(x.Request.Referer())}),
+	}
+	if h.backend.BrowserHoldsSession() {
+		d.Message.Text, d.Message.Advice = x.Say("page.sign_out_site_text", nil), x.Say("page.close_tabs", nil)
 	}
 	return x.Render(http.StatusOK, "message.html", d)
 }
@@ -30,9 +37,11 @@ func (h *handler) signOut(x *web.Exchange) error {
 		f := h.FailureOf(err)
 		f.Actions = []page.Action{h.signOutButton()}
 		return f
-	case next.Fields == nil:
+	case next.Fields == nil && !runsScripts(x.Request.Header):
 		return x.Redirect(http.StatusSeeOther, next.URL)
 	default:
+		// This page tells the browser's other tabs at once. The provider's page, which may come next, would not.
+		_, _ = x.NoteLookup(nil, auth.ErrNoSession)
 		d := x.PageData("page.signing_out")
 		d.Login = page.Login{URL: next.URL, Fields: next.Fields}
 		return x.Render(http.StatusOK, "forward.html", d)
@@ -44,13 +53,16 @@ func (h *handler) signOutButton() page.Action {
 }
 
 func (h *handler) signedOut(x *web.Exchange) error {
-	if _, err := h.sessions.Session(x.Request); err == nil {
+	if _, err := x.Session(h.sessions); err == nil {
 		return x.Redirect(http.StatusFound, h.Config.PublicURL+"/") // signed in again since
 	}
 	d := x.PageData("signed_out.title")
 	d.Message = page.Message{
 		Text:    x.Say("page.close_browser", nil),
 		Actions: x.Actions(page.Action{Label: "action.sign_in_again", URL: h.loginURL(""), SignIn: true}),
+	}
+	if h.backend.BrowserHoldsSession() {
+		d.Message.Text = x.Say("page.close_tabs", nil) + " " + d.Message.Text
 	}
 	if h.sessions.StillAtProvider(x.Request) {
 		d.Message.Advice = x.Say("page.still_at_provider", nil)

@@ -35,9 +35,9 @@ func (h *handler) embedSession(x *web.Exchange) (*auth.Session, error) {
 	session, err := h.sessions.Session(x.Request)
 	if errors.Is(err, auth.ErrNoSession) && len(h.Config.EmbedOrigins) > 0 {
 		x.OnOtherSite = true
-		return h.frames.Session(x.Request)
+		session, err = h.frames.Session(x.Request)
 	}
-	return session, err
+	return x.NoteLookup(session, err)
 }
 
 // forEmbed is signedIn for a route that an embed's frame loads.
@@ -88,5 +88,6 @@ func (h *handler) snippet(embed page.Item) string {
 	if embed.Params != "" {
 		src += "?" + embed.Params
 	}
-	return fmt.Sprintf(`<iframe src="%s" title="%s" width="100%%" height="600" allow="fullscreen"></iframe>`, html.EscapeString(src), html.EscapeString(embed.Title))
+	return fmt.Sprintf(`<iframe src="%s" title="%s" width="100%%" height="600" allow="%s"></iframe>`,
+		html.EscapeString(src), html.EscapeString(embed.Title), permissionsFor(""))
 }

@@ -30,7 +30,7 @@ func TestTheHandOffToAFrame(t *testing.T) {
 	ada, frame, stranger := r.SignedIn("ada"), r.Client(), r.Client()
 	stranger.Post("/_gateway/frame/window", url.Values{"challenge": {"x"}}).Want(401)
 	ada.Post("/_gateway/frame/window", url.Values{"challenge": {"x"}}, "Sec-Fetch-Site", "same-site").Want(403)
-	Lacks(t, ada.Open("/_gateway/frame/window?challenge=x").Want(200).Text, "code")
+	Lacks(t, ada.Open("/_gateway/frame/window?challenge=x").Want(200).Shown(), "code")
 
 	code := codeFor(frame, ada)
 	stranger.Post("/_gateway/frame/start", nil).Want(200)
@@ -87,7 +87,7 @@ func TestOnlyEmbedsCanBeFramedElsewhere(t *testing.T) {
 		}
 	}
 	Equal(t, "the snippet", ben.Open("/_gateway/portal/sales?tab=a").Want(200, "Embed this").Find(`<textarea[^>]*>([^<]*)`),
-		`<iframe src="`+r.URL+`/_gateway/embed/sales?tab=a" title="Sales &#34;EU&#34;" width="100%" height="600" allow="fullscreen"></iframe>`)
+		`<iframe src="`+r.URL+`/_gateway/embed/sales?tab=a" title="Sales &#34;EU&#34;" width="100%" height="600" allow="fullscreen; clipboard-read; clipboard-write"></iframe>`)
 	Contains(t, r.Log.String(), "GoodData's own cookies are third-party on https://acme.sharepoint.com")
 	r.Reload("embed_origins: null")
 	Lacks(t, ben.Open("/_gateway/portal/sales").Text, "Embed this")

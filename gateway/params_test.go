@@ -42,7 +42,7 @@ func TestParametersLandWhereThePageWantsThem(t *testing.T) {
 		page := c.Open(address).Want(200, `"ignored":`+row[2])
 		Equal(t, row[0], page.Find(target), row[1])
 		path, _, _ := strings.Cut(address, "?")
-		Equal(t, "in a new tab", c.Open(path+page.Find(`<a href="([^"]*)" target="_blank"`)).Find(target), row[1])
+		Equal(t, "in a new tab", c.Open(path+page.Find(`href="(\?[^"]*)" target="_blank"`)).Find(target), row[1])
 		Equal(t, "at a new login", rig.JSON[grant](c.Post(address+"&frame=visible", nil)).Login.Fields.Get("targetUrl"), row[1])
 	}
 	mints := len(r.Audit("mint"))

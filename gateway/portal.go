@@ -36,6 +36,7 @@ func (h *handler) visibleEmbeds(x *web.Exchange, names []string) []page.Item {
 // portalData lists all that the person may see, and what they have chosen of it.
 func (h *handler) portalData(x *web.Exchange, chosen choices) *page.Data {
 	d := x.PageData("")
+	d.Address = h.Prefix() + "/portal"
 	d.Embeds = h.visibleEmbeds(x, h.Config.Derived.EmbedOrder)
 	for _, name := range h.Config.Derived.PageOrder {
 		if p := h.Config.Portal.Pages[name]; len(h.visibleEmbeds(x, p.Embeds)) > 0 {
@@ -132,7 +133,9 @@ func (h *handler) show(x *web.Exchange, shown page.Item, names []string) error {
 		return h.setFavourite(x, shown.ID)
 	}
 	chosen := h.choicesOf(x)
-	if x.Request.Method == http.MethodGet && !httpheader.IsSpeculative(x.Request.Header) {
+	// An open page that fetches itself again, because the person's rights have changed, says so in this header.
+	isRefresh := x.Request.Header.Get("Embedgate-Refresh") != ""
+	if x.Request.Method == http.MethodGet && !httpheader.IsSpeculative(x.Request.Header) && !isRefresh {
 		h.noteOpened(x, chosen, shown.ID)
 	}
 	d := h.portalData(x, chosen)
@@ -145,6 +148,7 @@ func (h *handler) show(x *web.Exchange, shown page.Item, names []string) error {
 
 func (h *handler) renderView(x *web.Exchange, d *page.Data, shown page.Item, names []string) error {
 	d.Title, d.Shown, d.Pages, d.Embeds = shown.Title, shown, nil, h.visibleEmbeds(x, names)
+	d.Address = shown.URL // also at home, where a list must not take an open dashboard's place
 	params := pageParams(x.Request.URL.RawQuery)
 	for i := range d.Embeds {
 		item := &d.Embeds[i]

@@ -13,7 +13,7 @@ import (
 // listed returns the headings and the titles on a home page, in their order.
 func listed(page rig.Reply) string {
 	var names []string
-	for _, match := range regexp.MustCompile(`<h2>([^<]*)</h2>|<h3>([^<]*)</h3>|<li><a href="[^"]*">([^<]+)</a>`).FindAllStringSubmatch(page.Want(200).Text, -1) {
+	for _, match := range regexp.MustCompile(`<h2>([^<]*)</h2>|<h3>([^<]*)</h3>|<li><a href="[^"]*">([^<]+)</a>`).FindAllStringSubmatch(page.Want(200).Shown(), -1) {
 		names = append(names, strings.Join(match[1:], "")+map[bool]string{true: ":"}[match[1] != ""])
 	}
 	return strings.Join(names, " ")

@@ -38,6 +38,7 @@ func (h *handler) newRoutes() *web.Router {
 	r.Add("/embed/{name}", h.forEmbed(h.namedEmbed), get, post)
 	r.Add("/link", web.OnlyWhenShown(h.signedIn(h.linkedEmbed)), get, post)
 	r.Add("/embed.js", func(x *web.Exchange) error { return x.ServeAsset("embed.js") }, get)
+	r.Add("/embed.d.ts", func(x *web.Exchange) error { return x.ServeAsset("embed.d.ts") }, get)
 	r.Add("/login", web.OnlyWhenShown(h.login), get)
 	r.Add("/callback", web.OnlyWhenShown(h.callback), get, post)
 	r.Add("/signed-in", h.signedIn(h.signedInAgain), get)

@@ -21,6 +21,7 @@ import (
 // Fixed here, because the system's table differs between machines.
 var contentTypes = map[string]string{
 	".css": "text/css; charset=utf-8", ".js": "text/javascript; charset=utf-8", ".svg": "image/svg+xml",
+	".ts": "text/plain; charset=utf-8",
 }
 
 type asset struct {

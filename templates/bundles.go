@@ -3,14 +3,21 @@ package templates
 import (
 	"io/fs"
 	"path"
+	"slices"
 )
+
+// everyPage is the state machine, and what runs it.
+var everyPage = []string{"page.js", "sign-in.js", "gateway.js", "backoff.js", "session-state.js", "machine.js", "notices.js", "runner.js"}
 
 // bundles lists the assets that are joined from several source files, which saves a slow link some
 // round trips. Sites' own templates ask for page.js, portal.js and portal.css by those names.
 var bundles = map[string][]string{
-	"frame-all.js": {"page.js", "products.js", "checks.js", "renewal.js", "cookie-session.js", "token-session.js", "notices.js", "frame.js"},
-	"portal.js":    {"search.js", "portal.js"},
-	"portal.css":   {"portal.css", "frame.css", "print.css"},
+	"page.js": slices.Concat(everyPage, []string{"refresh.js", "start.js"}),
+	"frame-all.js": slices.Concat(everyPage, []string{
+		"products.js", "frame-state.js", "shared-session.js", "dashboard-state.js", "repair.js", "upkeep.js", "checks.js", "frame.js",
+	}),
+	"portal.js":  {"search.js", "portal.js"},
+	"portal.css": {"portal.css", "frame.css", "print.css"},
 }
 
 // addBuiltInAssets adds each file in the assets folder, and then the bundles.

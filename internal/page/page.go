@@ -39,6 +39,13 @@ type Data struct {
 	EmbedOrigins []string
 	Snippet      string
 
+	// Status is the session's when the page was made, or nil if that is not known.
+	Status *Status
+	// Address is where an open page of the built-in portal finds a fresh copy of itself.
+	Address string
+	// CanReload means that the page answers a GET. Retries means that it shows a failure that passes, and so reloads by itself.
+	CanReload, Retries bool
+
 	Message Message
 	Login   Login
 	Form    Form
@@ -50,6 +57,16 @@ func (d *Data) T(id string) (string, error) {
 		return "", fmt.Errorf("there is no message %q", id)
 	}
 	return d.Messages.Say(id, message.Values{"contact": d.Contact}), nil
+}
+
+// Status is what an open page compares to learn whether it is still right. Times are Unix milliseconds.
+type Status struct {
+	Now int64 `json:"now"`
+	// Who changes with the person, and is empty if nobody is signed in. Rights changes with all that decides what they see.
+	Who    string `json:"who"`
+	Rights string `json:"rights"`
+	// Ends is when the session ends if it is left alone, or 0.
+	Ends int64 `json:"ends"`
 }
 
 // Section is a heading in the portal, and what is under it.
@@ -112,4 +129,5 @@ type Login struct {
 
 	Settings string `json:"-"` // JSON for frame.js
 	NewTab   string `json:"-"`
+	Allow    string `json:"-"` // the frame's allow attribute
 }

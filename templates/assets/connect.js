@@ -34,23 +34,16 @@
   const runFrame = (button) => {
     /** @type {Window | null} */
     let opened = null;
-    const channel = new BroadcastChannel("embedgate:" + Page.gateway);
     /** @param {string} id @param {boolean} [shown] */
     const show = (id, shown = true) => document.getElementById(id)?.toggleAttribute("hidden", !shown);
-
-    // One press serves every frame on the page.
-    const look = async () => (await Page.isSignedIn()) && location.reload();
-    channel.onmessage = ({ data }) => data.doubt && look();
-    document.addEventListener("visibilitychange", () => document.hidden || look());
 
     talkTo(() => opened, async ({ ready, code }, answer) => {
       if (ready) answer({ challenge: (await (await post("frame/start")).json()).challenge });
       if (!code) return;
       const { ok, status } = await post("frame/finish", { code });
       answer({ done: true });
-      if (await Page.isSignedIn()) {
-        channel.postMessage({ doubt: true });
-        location.reload();
+      if ((await Gateway.status()).answer?.who) {
+        Page.announce(); // one press serves every frame on the page, and each then reloads itself
       } else if (ok || status === 403) {
         // The browser keeps no cookie for this frame, of any kind.
         show("offer", false);

@@ -1,94 +1,20 @@
-// The page around one GoodData frame. It logs the frame in, relays messages
-// between the frame and the portal, and says why when there is no dashboard.
+// The page around one GoodData frame. It carries out the state machine's effects on
+// that frame and on GoodData, and relays messages between the frame and the portal.
 "use strict";
 
 addEventListener("DOMContentLoaded", () => {
-  const SILENT_AFTER = 8000;
-  const LOGIN_PATIENCE = 20_000;
+  const HIDDEN_LOGIN_PATIENCE = 15_000;
 
-  /** @type {Settings} */
+  /** @type {DashboardFacts & {origin: string, probe: string, ignored?: string[]}} */
   const settings = JSON.parse(document.body.dataset.settings ?? "");
   document.body.dataset.settings = "read"; // they may hold a token
-  const checks = new Checks(settings);
-  let frame = /** @type {HTMLIFrameElement} */ (document.querySelector("iframe"));
-  /** @type {Situation} */
-  const FRESH = { progress: Products.LOADING, hasLoaded: false, explainsItself: false, finding: undefined, doubted: false, silent: false, dismissed: false };
-  let situation = FRESH;
-  let product = "";
-  let reported = "";
-  let silenceTimer = 0;
-
-  /** @param {Partial<Situation>} news */
-  function update(news) {
-    situation = { ...situation, ...news };
-    const { state, cause, ...notice } = Notices.choose(situation);
-    Notices.show(notice);
-    document.body.dataset.state = state;
-    const embedgate = { state, cause, title: frame.title, product, takesDrillableItems: situation.progress.takesDrillableItems };
-    if (JSON.stringify(embedgate) !== reported) Page.tellParent({ embedgate });
-    reported = JSON.stringify(embedgate);
-  }
-
-  function awaitNews() {
-    clearTimeout(silenceTimer);
-    silenceTimer = setTimeout(update, SILENT_AFTER, { silent: true });
-  }
-
-  // A firewall that drops packets leaves the frame blank for minutes, so ask without waiting for it.
-  function watchLogin() {
-    update(FRESH);
-    awaitNews();
-    const watched = frame;
-    watched.addEventListener("load", () => watched.contentDocument || session.frameLoaded?.());
-    const isBlank = () => frame === watched && frame.contentDocument?.URL === "about:blank";
-    setTimeout(() => isBlank() && checks.reachable().catch((error) => isBlank() && update({ finding: error.cause })), 2000);
-  }
-
-  /**
-   * Resolves when the frame has left its first, empty document.
-   * @param {HTMLIFrameElement} target
-   * @returns {Promise<void>}
-   */
-  function loaded(target) {
-    return new Promise((resolve) => {
-      target.addEventListener("load", () => target.contentDocument?.URL !== "about:blank" && resolve());
-      // A slow dashboard is still logged in, and starting again would not hurry it.
-      if (target === frame) setTimeout(resolve, LOGIN_PATIENCE);
-    });
-  }
-
-  /**
-   * Each login gets a new frame, which adds nothing to the tab's history.
-   * @param {Login} login
-   * @param {boolean} visible
-   */
-  async function logIn({ url, fields }, visible) {
-    const target = Object.assign(document.createElement("iframe"), {
-      name: crypto.randomUUID(), title: frame.title, allow: frame.allow, hidden: !visible,
-    });
-    if (!fields) target.src = url;
-    if (visible) {
-      frame.replaceWith(target);
-      frame = target;
-      watchLogin();
-    } else {
-      document.body.append(target);
-    }
-    const done = loaded(target);
-    if (fields) {
-      const form = Object.assign(document.createElement("form"), { method: "post", action: url, target: target.name });
-      for (const [name, [value]] of Object.entries(fields)) {
-        form.append(Object.assign(document.createElement("input"), { type: "hidden", name, value }));
-      }
-      document.body.append(form);
-      form.submit();
-      void done.then(() => form.remove());
-      setTimeout(() => form.remove(), LOGIN_PATIENCE);
-    }
-    if (visible) return done;
-    const late = new Promise((_, reject) => setTimeout(reject, LOGIN_PATIENCE, new Error("GoodData did not answer")));
-    await Promise.race([done, late]).finally(() => target.remove());
-  }
+  const first = /** @type {HTMLIFrameElement} */ (document.querySelector("iframe"));
+  const firstForm = document.querySelector("form");
+  const { title, allow } = first;
+  /** The frames by their ids in the state machine. @type {Map<number, HTMLIFrameElement>} */
+  const frames = new Map();
+  /** @type {Dashboard | undefined} */
+  let dashboard;
 
   // A sandbox without allow-forms stops a form before its submit event, and says nothing.
   function canSubmitForms() {
@@ -100,57 +26,127 @@ addEventListener("DOMContentLoaded", () => {
     return allowed;
   }
 
-  const form = document.querySelector("form");
-  if (window.origin === "null" || (form && !canSubmitForms())) {
-    for (const useless of [frame, form]) useless?.remove();
-    return update({ ended: "sandboxed" });
+  if (window.origin === "null" || (firstForm && !canSubmitForms())) {
+    for (const useless of [first, firstForm]) useless?.remove();
+    return show({ content: "shown", cover: { cause: "sandboxed" }, report: { state: "error", cause: "sandboxed" } });
   }
 
-  /** @type {GoodDataSession} */
-  const session = settings.grant.token
-    ? new TokenSession(settings, checks, { update, hasLoaded: () => situation.hasLoaded, send: (message) => frame.contentWindow?.postMessage(message, settings.origin) })
-    : new CookieSession(settings, checks);
-  const renewal = new Renewal(settings, checks, session, {
-    logIn,
-    signedOut() {
+  /** @param {View} view @param {State} [state] */
+  function show(view, state) {
+    dashboard = state?.dashboard;
+    for (const [id, frame] of frames) {
+      const isSpare = id === dashboard?.spare?.id;
+      frame.classList.toggle("spare", isSpare);
+      if (isSpare || id === dashboard?.frame.id) continue;
       frame.remove();
-      if (Page.isInOwnTab()) update({ ended: "signed_out" });
-      else location.reload(); // for the page that can sign a frame in on another origin
-    },
-    startOver() {
-      frame.remove();
-      location.reload();
-    },
-    trouble: (trouble) => trouble !== situation.trouble && update({ trouble }),
-    found: (finding) => update({ finding }),
-    conceal: (hidden) => document.body.classList.toggle("concealed", hidden),
-  });
+      frames.delete(id);
+    }
+    Notices.show(view);
+    document.body.dataset.state = view.report?.state;
+    const { product = "", progress } = dashboard?.frame ?? {};
+    Page.report({ ...view.report, title: dashboard ? title : "", product, takesDrillableItems: progress?.takesDrillableItems });
+  }
+
+  /**
+   * Calls back each time that a frame has loaded a document other than its first, empty one.
+   * @param {HTMLIFrameElement} frame @param {() => void} callback
+   */
+  function onLoad(frame, callback) {
+    frame.addEventListener("load", () => frame.contentDocument?.URL !== "about:blank" && callback());
+  }
+
+  /** @param {number} id @param {HTMLIFrameElement} frame */
+  function watch(id, frame) {
+    frames.set(id, frame);
+    onLoad(frame, () => runner.dispatch({ type: "load", frame: id }));
+  }
+
+  /** @param {HTMLFormElement} form @param {HTMLIFrameElement} frame */
+  function submit(form, frame) {
+    form.submit();
+    // The form holds a token. It must stay until the browser has sent it.
+    onLoad(frame, () => form.remove());
+    setTimeout(() => form.remove(), HIDDEN_LOGIN_PATIENCE);
+  }
+
+  /**
+   * Each login gets a new frame, which adds nothing to the tab's history.
+   * @param {Login} login @param {Partial<HTMLIFrameElement>} properties
+   */
+  function logIn({ url, fields }, properties) {
+    const frame = Object.assign(document.createElement("iframe"), { name: crypto.randomUUID(), title, allow }, properties);
+    if (!fields) frame.src = url;
+    document.querySelector("main")?.append(frame);
+    if (fields) {
+      const form = Object.assign(document.createElement("form"), { method: "post", action: url, target: frame.name });
+      for (const [name, [value]] of Object.entries(fields)) {
+        form.append(Object.assign(document.createElement("input"), { type: "hidden", name, value }));
+      }
+      submit(document.body.appendChild(form), frame);
+    }
+    return frame;
+  }
+
+  /** @param {{probe: boolean}} effect */
+  const isReachable = async ({ probe }) => !probe || Checks.probe(settings.probe);
+
+  /** @param {DashboardEffect} effect */
+  async function perform(effect) {
+    switch (effect.type) {
+      case "look": {
+        const hasSession = effect.cookie ? await Checks.hasSession(settings.origin) : undefined;
+        return runner.dispatch({ type: "looked", job: effect.job, hasSession, reachable: hasSession || (await isReachable(effect)) });
+      }
+      case "check": {
+        const [reachable, { answer, failure }] = await Promise.all([isReachable(effect), Gateway.askForEmbed(effect.withLogin ? "diagnose" : "reach")]);
+        if (failure) return runner.dispatch({ type: "jobFailed", job: effect.job, failure });
+        const isWorthAsking = effect.cookie && reachable && !answer.checkForbidden && answer.cause !== "gooddata_unavailable";
+        const hasSession = isWorthAsking ? await Checks.hasSession(settings.origin) : undefined;
+        return runner.dispatch({ type: "checked", job: effect.job, diagnosis: answer, reachable, hasSession });
+      }
+      case "grant": {
+        const { answer, failure } = await Gateway.askForEmbed(effect.forFrame ? "visible" : "hidden");
+        return runner.dispatch(failure ? { type: "jobFailed", job: effect.job, failure } : { type: "granted", job: effect.job, grant: answer });
+      }
+      case "open":
+        return watch(effect.frame, logIn(effect.login, { className: effect.frame === dashboard?.spare?.id ? "spare" : "" }));
+      case "logInHidden": {
+        const frame = logIn(effect.login, { hidden: true });
+        const hasLoaded = await new Promise((resolve) => {
+          onLoad(frame, () => resolve(true));
+          setTimeout(resolve, HIDDEN_LOGIN_PATIENCE, false);
+        });
+        frame.remove();
+        return runner.dispatch({ type: "loggedInHidden", job: effect.job, reachable: hasLoaded && (await isReachable(effect)) });
+      }
+      case "send":
+        return frames.get(effect.frame)?.contentWindow?.postMessage(effect.data, settings.origin);
+      case "relay":
+        return Page.tellParent(effect.data);
+      case "store":
+        Page.remember("localStorage", "", effect.shared);
+    }
+  }
+
+  const runner = new Runner({ dashboard: { grant: settings.grant, cookie: settings.cookie }, refresh: () => Gateway.askForEmbed("rights"), perform, show });
 
   // Messages are passed on as they came, text or object.
   addEventListener("message", ({ source, origin, data }) => {
-    if (!source || !frame.isConnected) return;
-    const message = Products.read(data);
+    if (!source || !dashboard) return;
     if (source === parent && Page.isListed(origin)) {
+      const command = Products.read(data);
       // Who is logged in is the gateway's to say.
-      if (message && message.name !== "setApiToken") frame.contentWindow?.postMessage(data, settings.origin);
-    } else if (source === frame.contentWindow && origin === settings.origin) {
-      if (data?.embedgate) return update({ progress: { state: "error", cause: data.embedgate.cause }, explainsItself: true });
-      if (!message || session.receive?.(message)) return;
-      const progress = Products.after(situation.progress, message);
-      const startsAgain = progress.state === "loading" && situation.progress.state !== "loading";
-      if (startsAgain) awaitNews();
-      product = message.product;
-      update({ progress, explainsItself: false, hasLoaded: situation.hasLoaded || progress.state === "loaded", silent: situation.silent && !startsAgain });
-      Page.tellParent(data);
+      if (command && command.name !== "setApiToken") frames.get(dashboard.frame.id)?.contentWindow?.postMessage(data, settings.origin);
+    } else if (origin === settings.origin) {
+      const [id] = [...frames].find(([, frame]) => frame.contentWindow === source) ?? [];
+      if (id !== undefined) runner.dispatch({ type: "message", frame: id, data });
     }
   });
   for (const name of settings.ignored ?? []) {
     console.warn(`embedgate: the parameter ${JSON.stringify(name)} is ignored: this embed's params do not list it, or its target fixes it.`);
   }
-  for (const button of document.querySelectorAll("button[data-retry]")) button.addEventListener("click", () => renewal.retry());
-  document.getElementById("dismiss")?.addEventListener("click", () => update({ dismissed: true }));
 
-  watchLogin();
-  renewal.start(loaded(frame).then(() => form?.remove()));
-  form?.submit();
+  watch(0, first);
+  if (firstForm) submit(firstForm, first);
+  runner.start();
 });

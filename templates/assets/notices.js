@@ -1,44 +1,74 @@
-// Decides what an embed's page says about its dashboard, to the person and to the portal.
+// Shows a view of machine.js: conceals or removes the page's content, and puts up its cover or its bar.
+// The words are in templates: those of notices.html, and on an embed's page those of embed.html.
 "use strict";
 
-/**
- * @typedef {object} Situation
- * @property {Progress} progress what the frame itself has posted
- * @property {boolean} hasLoaded whether it has posted that at any time since its login
- * @property {boolean} explainsItself the frame holds a page of the gateway's, from the first-party host
- * @property {string} [ended] why this page can do nothing more: signed_out or sandboxed
- * @property {string} [trouble] why logins fail just now
- * @property {string} [finding] what the checks found after the login: working, or a cause
- * @property {boolean} doubted the frame may have left for a sign-in page, which nobody should meet
- * @property {boolean} silent nothing has been heard for long
- * @property {boolean} dismissed
- */
-
 class Notices {
-  /**
-   * A cover needs evidence that there is no dashboard. Silence is none: some dashboards post nothing.
-   * @param {Situation} s
-   * @returns {{state: string, cause?: string, cover?: string, bar?: string, blank?: boolean}}
-   */
-  static choose({ progress, hasLoaded, explainsItself, ended, trouble, finding, doubted, silent, dismissed }) {
-    if (ended) return ended === "signed_out" ? { state: "signed-out", cover: ended } : { state: "error", cause: ended, cover: ended };
-    if (progress.state === "error") {
-      const keepsItsFigures = hasLoaded && progress.cause === Products.DOWN.cause;
-      return { state: "error", cause: progress.cause, cover: explainsItself || keepsItsFigures ? undefined : progress.cause };
+  /** What each notice shows, so that it is built only when that changes. */
+  static #shown = { cover: "", bar: "" };
+  static isRemoved = false;
+
+  /** @param {View} view */
+  static show({ content, cover, bar, blank }) {
+    const root = document.documentElement;
+    if (content === "removed" && !Notices.isRemoved) {
+      Notices.isRemoved = true;
+      Notices.#shown = { cover: "", bar: "" };
+      document.title = Page.facts(document).site ?? "";
+      document.body.replaceChildren();
     }
-    if (progress.state === "loaded") return { state: "loaded", bar: trouble && "reconnecting" };
-    const cause = finding === "working" ? undefined : (trouble ?? finding);
-    if (cause) return { state: "silent", cause, cover: cause };
-    if (doubted) return { state: "loading", bar: "reconnecting", blank: true };
-    if (trouble) return { state: "silent", bar: "reconnecting" };
-    return silent ? { state: "silent", bar: finding || dismissed ? undefined : "hint" } : { state: "loading" };
+    root.classList.toggle("concealed", content === "concealed" && !cover);
+    root.classList.toggle("away", document.hidden);
+    root.classList.toggle("covered", Boolean(cover || blank));
+    Notices.#update("cover", cover, Notices.#makeCover);
+    Notices.#update("bar", bar, Notices.#makeBar);
   }
 
-  /** @param {{cover?: string, bar?: string, blank?: boolean}} chosen */
-  static show({ cover, bar, blank }) {
-    for (const element of document.querySelectorAll(".hint[id]")) element.toggleAttribute("hidden", element.id !== bar);
-    for (const element of document.querySelectorAll(".cover [data-cause]")) element.toggleAttribute("hidden", element.getAttribute("data-cause") !== cover);
-    document.querySelector(".cover")?.toggleAttribute("hidden", !cover);
-    document.body.classList.toggle("covered", Boolean(cover || blank));
+  /** @param {"cover" | "bar"} kind @param {Problem | undefined} problem @param {(notice: HTMLElement) => HTMLElement} make */
+  static #update(kind, problem, make) {
+    const key = problem ? JSON.stringify([problem.cause, problem.title, problem.text, Boolean(problem.reference)]) : "";
+    // The first reference stays while the cause does, so that a person can copy it.
+    if (key === Notices.#shown[kind]) return;
+    Notices.#shown[kind] = key;
+    document.getElementById("embedgate-" + kind)?.remove();
+    if (!problem) return;
+    const element = Object.assign(make(Notices.#fill(problem)), { id: "embedgate-" + kind });
+    (document.querySelector(".embed > main") ?? document.body).prepend(element);
+  }
+
+  /** @param {Problem} problem */
+  static #fill({ cause, title, text, reference }) {
+    const all = [...document.querySelectorAll("template[data-notice]")];
+    const find = (/** @type {string} */ name) => all.filter((template) => template.getAttribute("data-notice") === name).at(-1);
+    const template = /** @type {HTMLTemplateElement} */ ((!title && find(cause)) || find("other"));
+    const notice = document.createElement("div");
+    notice.dataset.cause = cause;
+    notice.append(template.content.cloneNode(true));
+    notice.querySelector("[data-title]")?.append(title ?? "");
+    notice.querySelector("[data-text]")?.prepend(text ?? "");
+    if (reference) notice.querySelector(".reference code")?.append(reference);
+    else for (const part of notice.querySelectorAll(".reference, [data-with-reference]")) part.remove();
+    for (const part of notice.querySelectorAll(Page.isInOwnTab() ? "[data-elsewhere]" : "[data-own-tab]")) part.remove();
+    return notice;
+  }
+
+  /** @param {HTMLElement} notice */
+  static #makeCover(notice) {
+    const isWholePage = !document.querySelector(".embed > main");
+    const cover = Object.assign(document.createElement(isWholePage ? "main" : "div"), { className: "cover" });
+    if (isWholePage) cover.append(Object.assign(document.createElement("h1"), { className: "unseen", textContent: Page.facts(document).site }));
+    cover.append(Object.assign(notice, { role: "alert" }));
+    return cover;
+  }
+
+  /**
+   * A bar has a notice's heading, its buttons and its reference.
+   * @param {HTMLElement} notice
+   */
+  static #makeBar(notice) {
+    const bar = Object.assign(document.createElement("div"), { className: "hint", role: "status" });
+    bar.append(Object.assign(document.createElement("span"), { textContent: notice.querySelector("h2")?.textContent }));
+    bar.append(...notice.querySelectorAll("[data-in-bar], .button, .reference"));
+    for (const button of bar.querySelectorAll(".button")) button.classList.remove("button");
+    return bar;
   }
 }

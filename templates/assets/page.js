@@ -5,6 +5,12 @@ class Page {
   /** The path of the gateway's routes, with a final slash. */
   static gateway = new URL("..", /** @type {HTMLScriptElement} */ (document.currentScript).src).pathname;
 
+  /** The name under which this gateway's pages talk to each other, and the start of their keys in storage. */
+  static channel = "embedgate:" + Page.gateway;
+
+  /** The last report, as JSON. */
+  static #reported = "";
+
   /** Our own origin, and embed_origins if this page may be framed there. */
   static #listed = [location.origin, ...[...document.querySelectorAll("meta[name=embed-origin]")].map((meta) => meta.getAttribute("content") ?? "")];
 
@@ -16,9 +22,55 @@ class Page {
     });
   }
 
-  /** Asks the gateway. With no answer it is false. */
-  static isSignedIn() {
-    return fetch(Page.gateway + "status", { cache: "no-store" }).then(async (reply) => Boolean((await reply.json()).who)).catch(() => false);
+  /**
+   * Returns what head.html says about a page.
+   * @param {Document} page
+   */
+  static facts(page) {
+    return /** @type {HTMLElement | null} */ (page.querySelector("meta[name=embedgate-session]"))?.dataset ?? {};
+  }
+
+  /**
+   * Returns the status that a page was made under, if the gateway knew it.
+   * @param {Document} page
+   * @returns {Status | undefined}
+   */
+  static status(page) {
+    const { now, who, rights = "", ends } = Page.facts(page);
+    return who === undefined ? undefined : { now: Number(now), who, rights, ends: Number(ends) };
+  }
+
+  /**
+   * Has the browser's other pages ask for the status. Those that were made for someone else than who conceal themselves meanwhile.
+   * @param {string} [who]
+   */
+  static announce(who) {
+    const channel = new BroadcastChannel(Page.channel);
+    channel.postMessage({ doubt: true, who });
+    channel.close();
+  }
+
+  /**
+   * Stores a value, or with undefined deletes it. It reports whether it could: a frame on another site may be denied storage.
+   * @param {"localStorage" | "sessionStorage"} storage @param {string} key @param {unknown} value
+   */
+  static remember(storage, key, value) {
+    try {
+      if (value === undefined) window[storage].removeItem(Page.channel + key);
+      else window[storage].setItem(Page.channel + key, JSON.stringify(value));
+      return true;
+    } catch {
+      return false;
+    }
+  }
+
+  /** @param {"localStorage" | "sessionStorage"} storage @param {string} key */
+  static recall(storage, key) {
+    try {
+      return JSON.parse(window[storage].getItem(Page.channel + key) ?? "null") ?? undefined;
+    } catch {
+      return undefined;
+    }
   }
 
   /** Whether the whole tab is on the gateway's origin. */
@@ -42,84 +94,22 @@ class Page {
     const candidates = known && known !== "null" ? [known] : Page.#listed.filter((entry) => !entry.includes("*"));
     for (const origin of candidates.filter(Page.isListed)) parent.postMessage(message, origin);
   }
-}
-
-{
-  const gateway = Page.gateway;
-
-  // A page that goes may be going because of a sign-out: have the embeds in
-  // other tabs ask. Any page that arrives may be the result of a sign-in.
-  const announce = () => {
-    const channel = new BroadcastChannel("embedgate:" + gateway);
-    channel.postMessage({ doubt: true });
-    channel.close();
-  };
-  addEventListener("pagehide", announce);
-
-  // Back may bring a page out of the browser's memory, for whoever is there now.
-  // An embed's page hides only its dashboard, and asks who that is: see frame.js.
-  addEventListener("pagehide", (event) => {
-    if (event.persisted && window === top && !document.body.dataset.settings) document.body.hidden = true;
-  });
-  addEventListener("pageshow", (event) => event.persisted && document.body.hidden && location.reload());
 
   /**
-   * Returns a sign-in's address with another place to come back to. It drops that
-   * place's fragment, and then its query, rather than be too long for a proxy.
-   * @param {string} address
-   * @param {string} place
+   * Tells the page around this one how it is doing, if that has changed.
+   * @param {object} embedgate
    */
-  const returningTo = (address, place) => {
-    const url = new URL(address);
-    for (const shorter of [place, place.split("#")[0], place.split(/[?#]/)[0], ""]) {
-      url.searchParams.set("rd", shorter);
-      if (url.href.length <= 8000) break;
-    }
-    return url.href;
-  };
+  static report(embedgate) {
+    if (JSON.stringify(embedgate) !== Page.#reported) Page.tellParent({ embedgate });
+    Page.#reported = JSON.stringify(embedgate);
+  }
 
-  // Sign-in takes the whole tab, and comes back to what the tab shows.
-  /** @param {Event} event */
-  const aimSignIn = (event) => {
-    const link = event.target instanceof Element ? event.target.closest("a[data-sign-in]") : null;
-    if (!(link instanceof HTMLAnchorElement) || link.target === "_blank") return;
-    if (window === top && new URL(link.href).searchParams.has("rd")) return;
-    if (!Page.isInOwnTab()) return void (link.target = "_blank"); // sign-in could not come back to that tab
-    const { pathname, search, hash } = (top ?? window).location;
-    link.href = returningTo(link.href, pathname + search + hash);
-  };
-  for (const type of ["click", "pointerdown"]) addEventListener(type, aimSignIn);
-
-  /** @param {HTMLAnchorElement} link */
-  const follow = (link) => {
-    if (!link.getAttribute("href")) {
-      // This frame was loaded ahead of time, as part of a page that may not be shown yet.
-      Page.tellParent({ embedgate: { state: "loading" } });
-      if (Reflect.get(document, "prerendering")) document.addEventListener("prerenderingchange", () => location.reload());
-      else location.reload();
-      return;
-    }
-    // Only a script can see the fragment. A redirect would keep it, and the provider's pages would drop it.
-    const place = link.pathname === gateway + "login" ? new URL(link.href).searchParams.get("rd") : null;
-    if (place === null) location.replace(link.href + (link.hash ? "" : location.hash));
-    else location.replace(returningTo(link.href, place + (place.includes("#") ? "" : location.hash)));
-  };
-
-  addEventListener("DOMContentLoaded", () => {
-    const { cause, retry } = document.body.dataset;
-    // Behind a service worker, the gateway cannot tell a tab from a frame, and makes both the offer to sign in.
-    const offer = window === top && cause === "signed_out" ? document.querySelector("main a[data-sign-in]") : null;
-    const forward = document.getElementById("forward") ?? offer;
-    if (forward instanceof HTMLFormElement) forward.submit();
-    else if (forward instanceof HTMLAnchorElement) follow(forward);
-
-    document.body.classList.toggle("framed", window !== top);
-    if (window === top) {
-      if (!forward) announce();
-      if (cause === "signed_in") window.close(); // where the browser allows it
-    } else if (cause) {
-      Page.tellParent({ embedgate: { state: cause === "signed_out" ? "signed-out" : "error", cause } });
-      if (Number(retry)) setTimeout(() => location.reload(), Number(retry) * 1000 * (1 + Math.random()));
-    }
-  });
+  static {
+    // The element asks after each load of its frame, to tell a page of ours from the browser's error page.
+    addEventListener("message", ({ source, data }) => {
+      if (source === parent && data?.embedgate?.ask && Page.#reported) Page.tellParent({ embedgate: JSON.parse(Page.#reported) });
+    });
+    // A page that goes may be going because a script has signed out.
+    addEventListener("pagehide", () => Page.announce());
+  }
 }

@@ -11,9 +11,10 @@
  * @typedef {object} Progress
  * @property {"loading" | "loaded" | "error"} state
  * @property {string} [cause]
+ * @property {boolean} [isOurs] the error is on a page of the gateway's, from the first-party host, which explains itself
  * @property {boolean} [takesDrillableItems] the one command that need not wait until it has loaded
  *
- * @typedef {(now: Progress, message: Message) => Progress | undefined} Machine undefined is no change
+ * @typedef {(now: Progress, message: Message) => Progress | undefined} Reading undefined is no change
  */
 
 class Products {
@@ -22,7 +23,7 @@ class Products {
   /** @type {Progress} */ static DENIED = { state: "error", cause: "no_permissions" };
   /** @type {Progress} */ static DOWN = { state: "error", cause: "gooddata_unavailable" };
 
-  /** @type {Machine} */
+  /** @type {Reading} */
   static #dashboard(now, { name, data }) {
     switch (name) {
       case "loadingStarted":
@@ -42,7 +43,7 @@ class Products {
     }
   }
 
-  /** @type {Machine} */
+  /** @type {Reading} */
   static #designer(now, { name }) {
     switch (name) {
       case "listeningForDrillableItems":
@@ -54,7 +55,7 @@ class Products {
     }
   }
 
-  /** @type {Machine} */
+  /** @type {Reading} */
   static #pixelPerfect(now, { name, type = "app.ok" }) {
     switch (name) {
       case "platform.info":

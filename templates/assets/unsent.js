@@ -11,11 +11,8 @@
     document.getElementById("by-hand")?.remove();
   }
 
-  const check = async () => {
-    if (!(await Page.isSignedIn())) return;
+  document.addEventListener("embedgate:signed-in", () => {
     next.textContent = next.dataset.ready ?? "";
     document.querySelector("main [data-sign-in]")?.remove();
-  };
-  new BroadcastChannel("embedgate:" + Page.gateway).onmessage = ({ data }) => data.doubt && check();
-  addEventListener("focus", check);
+  });
 }

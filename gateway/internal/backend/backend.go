@@ -5,19 +5,14 @@ package backend
 
 import (
 	"context"
-	"crypto/sha256"
-	"fmt"
 	"net/http"
-	"strings"
 	"time"
 
 	"github.com/embedgate/embedgate/auth"
 	"github.com/embedgate/embedgate/gateway/internal/web"
 	"github.com/embedgate/embedgate/internal/config"
-	"github.com/embedgate/embedgate/internal/gooddata"
 	"github.com/embedgate/embedgate/internal/identity"
 	"github.com/embedgate/embedgate/internal/message"
-	"github.com/embedgate/embedgate/internal/origin"
 	"github.com/embedgate/embedgate/internal/page"
 	"github.com/embedgate/embedgate/ssotoken"
 )
@@ -29,10 +24,11 @@ type Backend interface {
 	// TargetIn returns the target that an iframe's src leads to, or "" if it is none of this back end's.
 	TargetIn(src string) string
 	// Grant says what a frame needs to show target, and for how long that lasts.
-	// With renewal, the frame is there already and only its session must go on.
-	Grant(x *web.Exchange, session *auth.Session, target string, renewal bool) (Grant, error)
-	// Diagnose looks for the reason why a frame with a Grant for target shows nothing.
-	Diagnose(x *web.Exchange, session *auth.Session, target string) Diagnosis
+	Grant(x *web.Exchange, session *auth.Session, target string, purpose Purpose) (Grant, error)
+	// Diagnose looks for the reason why a frame with a Grant for target shows nothing. withLogin allows it a trial login.
+	Diagnose(x *web.Exchange, session *auth.Session, target string, withLogin bool) Diagnosis
+	// BrowserHoldsSession reports whether GoodData's session is a cookie in the browser, which no sign-out can end.
+	BrowserHoldsSession() bool
 	// LoginID changes when an open embed is no longer the right one for the browser.
 	LoginID(session *auth.Session) string
 	// SessionEnded ends whatever the back end can of the person's GoodData session.
@@ -49,6 +45,16 @@ type Backend interface {
 // Handler answers someone who is signed in.
 type Handler = func(*web.Exchange, *auth.Session) error
 
+// Purpose is what a Grant is for.
+type Purpose int
+
+// The purposes of a Grant.
+const (
+	ForFrame   Purpose = iota // a new frame in a page of ours
+	ForTab                    // GoodData in a tab of its own, where no page of ours could explain a failure
+	ForRenewal                // a frame that is there already, whose session must go on
+)
+
 // Grant is a GoodData login, and when to ask for the next. It goes to the
 // embed's page as JSON. Times are the gateway's, in Unix milliseconds.
 type Grant struct {
@@ -60,19 +66,11 @@ type Grant struct {
 	// Token is for a frame that takes its login as a message, under the name of its Product.
 	Token   string `json:"token,omitempty"`
 	Product string `json:"product,omitempty"`
+	// Pending means that the gateway is still logging in. Diagnose tells how that ends.
+	Pending bool `json:"pending,omitempty"`
 
-	// Probe is an address by which the page can tell whether GoodData is reachable, or "".
+	// Probe is an address by which the page can tell whether the frame's origin is reachable.
 	Probe string `json:"-"`
-}
-
-// Diagnosis is what the gateway finds when it tries GoodData itself. An embed's page asks for
-// it when one of its own checks has failed, since no page can see why that was.
-type Diagnosis struct {
-	// ProbeForbidden means that GoodData's headers keep the page's probe (see checks.js)
-	// from ever succeeding, so that its failure says nothing.
-	ProbeForbidden bool `json:"probeForbidden"`
-	// Cause is why the person has no dashboard: gooddata_refused, gooddata_unavailable, blocked, framing_refused, or "" if that is not known.
-	Cause string `json:"cause"`
 }
 
 // RenewAt returns when to replace a GoodData session that expires then.
@@ -90,31 +88,4 @@ func RenewAt(g config.GoodData, session *auth.Session, now, expires time.Time) t
 // NoAccount is the failure for a person who has no GoodData email.
 func NoAccount(p *identity.Person) web.Failure {
 	return web.Failure{Status: http.StatusForbidden, Cause: "no_gooddata_email", Values: message.Values{"account": p.Identity}}
-}
-
-// LoginID hashes what a login depends on.
-func LoginID(parts ...string) string {
-	return fmt.Sprintf("%.12x", sha256.Sum256([]byte(strings.Join(parts, "\n"))))
-}
-
-// diagnosisWait is well within the patience of the page that asks.
-const diagnosisWait = 6 * time.Second
-
-// Diagnose starts a Diagnosis from the headers of the target's page. If GoodData
-// answers, more adds what only one back end can find out, within the same time limit.
-func Diagnose(x *web.Exchange, client *gooddata.Client, target string, more func(ctx context.Context, page http.Header) Diagnosis) Diagnosis {
-	ctx, cancel := context.WithTimeout(x.Request.Context(), diagnosisWait)
-	defer cancel()
-	page, err := client.Head(ctx, origin.PathOf(target))
-	if err != nil {
-		return Diagnosis{} // perhaps only the gateway cannot reach it
-	}
-	d := more(ctx, page.Header)
-	d.ProbeForbidden = KeepsToItsSite(page.Header)
-	return d
-}
-
-// KeepsToItsSite reports whether a reply's headers forbid other sites' pages to fetch it.
-func KeepsToItsSite(h http.Header) bool {
-	return strings.HasPrefix(h.Get("Cross-Origin-Resource-Policy"), "same-")
 }

@@ -40,9 +40,11 @@ func (p *Portal) ForwardAuth(x *web.Exchange, askToSignIn func(x *web.Exchange, 
 	if err == nil {
 		a, err = p.admit(x, route, method)
 	}
-	if errors.Is(err, auth.ErrNoSession) && r.URL.Query().Get("redirect") == "true" {
+	if err != nil {
 		x.Request = r.WithContext(r.Context()) // a copy, because the server shapes its reply by its own request's method
 		x.Request.Method = method
+	}
+	if errors.Is(err, auth.ErrNoSession) && r.URL.Query().Get("redirect") == "true" {
 		return askToSignIn(x, uri)
 	} else if err != nil {
 		f := p.Env.FailureOf(err)

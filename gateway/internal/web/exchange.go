@@ -5,6 +5,7 @@ package web
 import (
 	"bufio"
 	"cmp"
+	"context"
 	"crypto/rand"
 	"log/slog"
 	"net"
@@ -30,6 +31,8 @@ type Env struct {
 	Metrics *observe.Metrics
 	Audit   *observe.Audit
 	Now     func() time.Time
+	// Identify returns the Who and the Rights of a session's page.Status.
+	Identify func(*auth.Session) (who, rights string)
 	// AnonymousFailures limits the log lines that one address can cause.
 	AnonymousFailures *LimitByAddress
 }
@@ -51,7 +54,7 @@ type Exchange struct {
 	Route, Embed, Target string
 	// Length is a proxied reply's Content-Length.
 	Length int64
-	// FrameOrigin is where the page's frames and forms may go besides our own origin.
+	// FrameOrigin is set for a page around GoodData's frame. Its requests and forms may go there too.
 	FrameOrigin string
 	// OnSecondHost is set for a request to a back end's own hostname, whose pages are framed by an embed's.
 	OnSecondHost bool
@@ -63,6 +66,7 @@ type Exchange struct {
 
 	env      *Env
 	body     *stallGuard // nil without a body
+	lookup   lookup
 	id       string
 	language *message.Language
 	started  time.Time
@@ -89,7 +93,7 @@ func (e *Env) Begin(w http.ResponseWriter, r *http.Request) *Exchange {
 
 // Session returns the request's session, and counts the request as use of it.
 func (x *Exchange) Session(sessions *auth.Service) (*auth.Session, error) {
-	session, err := sessions.Session(x.Request)
+	session, err := x.NoteLookup(sessions.Session(x.Request))
 	if err != nil {
 		return nil, err
 	}
@@ -99,12 +103,20 @@ func (x *Exchange) Session(sessions *auth.Service) (*auth.Session, error) {
 // Use is Session for one that was found in another way.
 func (x *Exchange) Use(sessions *auth.Service, session *auth.Session) *auth.Session {
 	session = sessions.Touch(x.Request.Context(), session)
-	x.Person = &session.Person
+	x.Person, x.lookup = &session.Person, lookup{session: session}
 	return session
 }
 
-// reference returns the request's id. Most requests never need one.
-func (x *Exchange) reference() string {
+// Detach returns a copy for work that goes on after the reply. The copy can log and audit, but cannot answer.
+func (x *Exchange) Detach() *Exchange {
+	return &Exchange{
+		Request: x.Request.Clone(context.WithoutCancel(x.Request.Context())), Path: x.Path,
+		Person: x.Person, Embed: x.Embed, Target: x.Target, env: x.env, id: x.Reference(),
+	}
+}
+
+// Reference returns the request's id, which its log lines have. Most requests never need one.
+func (x *Exchange) Reference() string {
 	if x.id == "" {
 		x.id = rand.Text()[:12]
 	}
@@ -129,7 +141,7 @@ func (x *Exchange) Finish() {
 
 // attrs describe the request in a log line.
 func (x *Exchange) attrs() []any {
-	attrs := []any{"request_id", x.reference(), "client", x.Client().String(), "path", x.Path[:min(len(x.Path), 300)]}
+	attrs := []any{"request_id", x.Reference(), "client", x.Client().String(), "path", x.Path[:min(len(x.Path), 300)]}
 	if p := x.Person; p != nil {
 		attrs = append(attrs, "identity", p.Identity, "sub", p.Subject)
 	}

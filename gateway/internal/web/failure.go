@@ -90,6 +90,22 @@ func (e *Env) FailureOf(err error) Failure {
 	return Failure{Status: 500, Cause: "internal", Advice: TellIT, Err: err}
 }
 
+// Notice is a failure as a page's script shows it.
+type Notice struct {
+	Cause     string `json:"cause"`
+	Title     string `json:"title,omitempty"`
+	Text      string `json:"text,omitempty"`
+	Reference string `json:"reference,omitempty"`
+}
+
+// Notice records a failure, and puts it into the reply's language.
+func (x *Exchange) Notice(f Failure) Notice {
+	return Notice{
+		Cause: f.Cause, Reference: x.Record(f), Title: x.Say(cmp.Or(f.Title, f.Cause+".title"), nil),
+		Text: strings.TrimSpace(x.Say(f.Cause+".text", f.Values) + " " + x.Say(f.Note, nil)),
+	}
+}
+
 // Fail records an error, if there is one, and answers with a page, or with JSON for a script.
 func (x *Exchange) Fail(err error) {
 	if err == nil || x.hijacked {
@@ -103,21 +119,24 @@ func (x *Exchange) Fail(err error) {
 		x.WriteHeader(statusClientGone)
 		return
 	}
-	reference := x.Record(f)
+	notice := x.Notice(f)
 	x.Header().Del("Cache-Control") // whatever the handler had chosen
 	if f.Retry > 0 {
 		x.Header().Set("Retry-After", strconv.Itoa(f.Retry))
 	}
-	title := cmp.Or(f.Title, f.Cause+".title")
-	m := page.Message{
-		Text:   strings.TrimSpace(x.Say(f.Cause+".text", f.Values) + " " + x.Say(f.Note, nil)),
-		Advice: x.Say(cmp.Or(f.Advice, f.Cause+".advice"), f.Values), Reference: reference, Cause: f.Cause, Retry: f.Retry,
-	}
+	advice := x.Say(cmp.Or(f.Advice, f.Cause+".advice"), f.Values)
 	if !x.wantsPage(f) {
-		_ = x.JSON(f.Status, Object{"error": f.Cause, "message": strings.TrimSpace(x.Say(title, nil) + ". " + m.Text + " " + m.Advice), "reference": reference})
+		_ = x.JSON(f.Status, Object{
+			"error": f.Cause, "message": strings.TrimSpace(notice.Title + ". " + notice.Text + " " + advice), "reference": notice.Reference,
+			"title": notice.Title, "text": notice.Text,
+		})
 		return
 	}
-	d := x.PageData(title)
+	d := x.PageData("")
+	d.Title = notice.Title
+	// A whole tab does not ask an upstream again by itself, since that request may be a costly one.
+	d.Retries = d.CanReload && (f.Retry > 0 || f.Status >= 500) && (d.Framed || x.Route != "proxy" && !x.ForProxy)
+	m := page.Message{Text: notice.Text, Advice: advice, Reference: notice.Reference, Cause: f.Cause, Retry: f.Retry}
 	if f.Actions == nil {
 		f.Actions = x.waysOut(f, d)
 	}
@@ -129,7 +148,7 @@ func (x *Exchange) Fail(err error) {
 // waysOut returns the buttons for a failure that names none of its own.
 func (x *Exchange) waysOut(f Failure, d *page.Data) []page.Action {
 	switch {
-	case x.Request.Method == http.MethodGet && (f.Retry > 0 || d.Framed):
+	case d.CanReload && (f.Retry > 0 || d.Framed):
 		return []page.Action{{Label: "action.retry"}} // an empty link is this page
 	case d.Framed:
 		return nil

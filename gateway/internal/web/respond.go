@@ -81,8 +81,9 @@ func (x *Exchange) PageData(title string) *page.Data {
 	cfg, tag := x.env.Config, x.Language().Tag
 	d := &page.Data{
 		Site: cfg.Portal.Title.In(tag), Title: x.Say(title, nil), Gateway: x.env.Prefix(), Home: cfg.Derived.Base + "/",
-		Lang: tag, Contact: x.contact(), Messages: x.Language(),
-		Framed: x.OnSecondHost || httpheader.KindOf(x.Request.Header) == httpheader.Frame,
+		Lang: tag, Contact: x.contact(), Messages: x.Language(), Status: x.sessionStatus(),
+		CanReload: x.Request.Method == http.MethodGet,
+		Framed:    x.OnSecondHost || httpheader.KindOf(x.Request.Header) == httpheader.Frame,
 	}
 	if x.Embeddable {
 		d.EmbedOrigins = cfg.EmbedOrigins
@@ -100,7 +101,7 @@ func (x *Exchange) Render(status int, name string, d *page.Data) error {
 	body, err := x.env.Pages.Render(name, d)
 	if err != nil {
 		x.env.Log.Error("cannot render a page", append(x.attrs(), "error", err)...)
-		return x.Send(http.StatusInternalServerError, "text/plain; charset=utf-8", []byte("This page cannot be shown. Reference "+x.reference()+"\n"))
+		return x.Send(http.StatusInternalServerError, "text/plain; charset=utf-8", []byte("This page cannot be shown. Reference "+x.Reference()+"\n"))
 	}
 	x.Header().Set("Content-Security-Policy", x.policy())
 	x.Header().Set("Content-Language", d.Lang)
@@ -124,11 +125,13 @@ func (x *Exchange) ancestors() string {
 
 func (x *Exchange) policy() string {
 	cfg := x.env.Config
-	reach := "'self'"
+	reach, frames := "'self'", "'self'"
 	var forms string
 	if x.FrameOrigin != "" {
 		reach += " " + x.FrameOrigin
 		forms = reach
+		// This list also limits where GoodData's frame may go by itself, as it does for an export or a link.
+		frames = "* blob: data: mailto: tel:"
 	} else {
 		// The sign-out form's redirects count too, and a provider may chain several.
 		forms = "'self' https:"
@@ -140,6 +143,6 @@ func (x *Exchange) policy() string {
 	}
 	return strings.Join([]string{
 		"default-src 'none'", "script-src 'self'", "style-src 'self'", "img-src 'self' data:", "font-src 'self'", "base-uri 'none'",
-		"connect-src " + reach, "frame-src " + reach, "object-src " + cmp.Or(x.FrameOrigin, "'none'"), "form-action " + forms, "frame-ancestors " + x.ancestors(),
+		"connect-src " + reach, "frame-src " + frames, "object-src " + cmp.Or(x.FrameOrigin, "'none'"), "form-action " + forms, "frame-ancestors " + x.ancestors(),
 	}, "; ")
 }

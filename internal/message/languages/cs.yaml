@@ -16,6 +16,7 @@ action.cancel: Zrušit
 action.continue: Pokračovat
 action.without_filters: Pokračovat bez filtrů
 action.retry: Zkusit znovu
+action.reload: Znovu načíst stránku
 action.home: Přejít na úvodní stránku
 action.new_tab: Otevřít na nové kartě
 action.dismiss: Skrýt
@@ -57,6 +58,9 @@ frame.reconnecting: Dashboard se znovu připojuje…
 frame.offline: Spojení bylo přerušeno
 frame.unreachable: GoodData není dostupná
 frame.check_network: Zkontrolujte síť nebo VPN.
+frame.retrying: Stránka to sama zkusí znovu.
+frame.intercepted: Stránku je třeba znovu načíst
+frame.intercepted_text: Služba před tímto webem vyžaduje, abyste se k ní znovu přihlásili.
 frame.outage: GoodData právě nefunguje
 frame.outage_text: Služba, která tento dashboard vykresluje, má výpadek nebo probíhá údržba.
 frame.blocked: Váš prohlížeč zde tento dashboard blokuje
@@ -80,6 +84,8 @@ page.signing_in: Probíhá přihlášení
 page.signing_out: Probíhá odhlášení
 page.sign_out: Odhlásit se?
 page.sign_out_text: Odhlásíte se na všech kartách tohoto prohlížeče.
+page.sign_out_site_text: Odhlásíte se z tohoto webu.
+page.close_tabs: Dashboard otevřený na samostatné kartě může ještě chvíli fungovat. Takové karty zavřete.
 page.close_browser: Na sdíleném počítači zavřete také prohlížeč.
 page.still_at_provider: Na ostatních firemních webech můžete být stále přihlášeni.
 page.signed_in: Jste přihlášeni
@@ -115,6 +121,8 @@ no_gooddata_email.advice: Kontaktujte {contact}, požádejte o propojení a uve�
 gooddata_refused.title: GoodData odmítla vaše přihlášení
 gooddata_refused.text: GoodData nepřijala přihlášení jako {account}. Účet tam možná neexistuje nebo nemá nastavené jednotné přihlášení.
 gooddata_refused.advice: Kontaktujte {contact} a uveďte níže zobrazený kód.
+gooddata_unavailable.title: GoodData právě nefunguje
+gooddata_unavailable.text: Služba, která tento dashboard vykresluje, má výpadek nebo probíhá údržba.
 gooddata_busy.title: GoodData je přetížená
 gooddata_busy.text: Služba žádá o chvíli strpení.
 gooddata_login_route.title: Přihlašujte a odhlašujte se přes portál
@@ -150,6 +158,8 @@ method_not_allowed.title: To zde nelze provést
 method_not_allowed.text: Tato adresa takový požadavek nepřijímá.
 cross_origin.title: Požadavek přišel z jiného webu
 cross_origin.text: Nebyl proveden.
+page_stale.title: Nic se neuložilo
+page_stale.text: Od otevření té stránky se přihlásil někdo jiný.
 form_from_other_site.title: Nic se neuložilo
 form_from_other_site.text: Formulář přišel z jiného webu a bez vašeho přihlášení. Nebyl předán dál.
 form_from_other_site.advice: Pokud sem má onen web formuláře posílat, kontaktujte {contact}.

@@ -16,6 +16,7 @@ action.cancel: Abbrechen
 action.continue: Weiter
 action.without_filters: Ohne Filter fortfahren
 action.retry: Erneut versuchen
+action.reload: Seite neu laden
 action.home: Zur Startseite
 action.new_tab: In neuem Tab öffnen
 action.dismiss: Ausblenden
@@ -57,6 +58,9 @@ frame.reconnecting: Das Dashboard verbindet sich neu…
 frame.offline: Die Verbindung wurde unterbrochen
 frame.unreachable: GoodData ist nicht erreichbar
 frame.check_network: Prüfen Sie Ihr Netzwerk oder VPN.
+frame.retrying: Diese Seite versucht es von selbst erneut.
+frame.intercepted: Diese Seite muss neu geladen werden
+frame.intercepted_text: Ein Dienst vor dieser Website verlangt eine erneute Anmeldung.
 frame.outage: GoodData ist gerade gestört
 frame.outage_text: Der Dienst, der dieses Dashboard erstellt, hat eine Störung oder wird gewartet.
 frame.blocked: Ihr Browser blockiert dieses Dashboard hier
@@ -80,6 +84,8 @@ page.signing_in: Sie werden angemeldet
 page.signing_out: Sie werden abgemeldet
 page.sign_out: Abmelden?
 page.sign_out_text: Sie werden in allen Tabs dieses Browsers abgemeldet.
+page.sign_out_site_text: Sie werden von dieser Website abgemeldet.
+page.close_tabs: Ein Dashboard, das Sie in einem eigenen Tab geöffnet haben, kann noch eine Weile funktionieren. Schließen Sie solche Tabs.
 page.close_browser: Schließen Sie an einem gemeinsam genutzten Computer auch den Browser.
 page.still_at_provider: Bei anderen Websites Ihres Unternehmens sind Sie möglicherweise noch angemeldet.
 page.signed_in: Sie sind angemeldet
@@ -115,6 +121,8 @@ no_gooddata_email.advice: Wenden Sie sich für die Verknüpfung an {contact} und
 gooddata_refused.title: GoodData hat Ihre Anmeldung abgelehnt
 gooddata_refused.text: GoodData hat die Anmeldung als {account} nicht angenommen. Das Konto existiert dort vielleicht nicht oder ist nicht für Single Sign-on eingerichtet.
 gooddata_refused.advice: Wenden Sie sich an {contact} und nennen Sie die Referenz unten.
+gooddata_unavailable.title: GoodData ist gerade gestört
+gooddata_unavailable.text: Der Dienst, der dieses Dashboard erstellt, hat eine Störung oder wird gewartet.
 gooddata_busy.title: GoodData ist ausgelastet
 gooddata_busy.text: Der Dienst bittet um etwas Geduld.
 gooddata_login_route.title: Melden Sie sich über das Portal an und ab
@@ -150,6 +158,8 @@ method_not_allowed.title: Das ist hier nicht möglich
 method_not_allowed.text: Diese Adresse nimmt diese Art von Anfrage nicht an.
 cross_origin.title: Diese Anfrage kam von einer anderen Website
 cross_origin.text: Sie wurde nicht ausgeführt.
+page_stale.title: Das wurde nicht gespeichert
+page_stale.text: Seit diese Seite geöffnet wurde, hat sich jemand anderes angemeldet.
 form_from_other_site.title: Es wurde nichts gespeichert
 form_from_other_site.text: Das Formular kam von einer anderen Website und ohne Ihre Anmeldung an. Es wurde nicht weitergeleitet.
 form_from_other_site.advice: Wenn jene Website Formulare hierher senden soll, wenden Sie sich an {contact}.

@@ -16,6 +16,7 @@ action.cancel: Cancel
 action.continue: Continue
 action.without_filters: Continue without filters
 action.retry: Try again
+action.reload: Reload the page
 action.home: Go to the home page
 action.new_tab: Open in a new tab
 action.dismiss: Dismiss
@@ -57,6 +58,9 @@ frame.reconnecting: The dashboard is reconnecting…
 frame.offline: The connection was lost
 frame.unreachable: GoodData cannot be reached
 frame.check_network: Check your network or VPN.
+frame.retrying: This page tries again by itself.
+frame.intercepted: This page must be reloaded
+frame.intercepted_text: A service in front of this site wants you to sign in to it again.
 frame.outage: GoodData is not working just now
 frame.outage_text: The service that draws this dashboard has a fault, or is being maintained.
 frame.blocked: Your browser blocks this dashboard here
@@ -80,6 +84,8 @@ page.signing_in: Signing you in
 page.signing_out: Signing you out
 page.sign_out: Sign out?
 page.sign_out_text: This signs you out in every tab of this browser.
+page.sign_out_site_text: This signs you out of this site.
+page.close_tabs: A dashboard that you opened in a tab of its own can go on working for a while. Close any such tab.
 page.close_browser: On a shared computer, close the browser as well.
 page.still_at_provider: You may still be signed in to your company's other sites.
 page.signed_in: You are signed in
@@ -115,6 +121,8 @@ no_gooddata_email.advice: Ask {contact} to link it to one, and give them the ref
 gooddata_refused.title: GoodData refused your login
 gooddata_refused.text: GoodData did not accept a login as {account}. The account may not exist there, or may not be set up for single sign-on.
 gooddata_refused.advice: Ask {contact} to check it, and give them the reference below.
+gooddata_unavailable.title: GoodData is not working just now
+gooddata_unavailable.text: The service that draws this dashboard has a fault, or is being maintained.
 gooddata_busy.title: GoodData is busy
 gooddata_busy.text: It has asked the gateway to wait.
 gooddata_login_route.title: Sign in and out through the portal
@@ -150,6 +158,8 @@ method_not_allowed.title: That cannot be done here
 method_not_allowed.text: This address does not take this kind of request.
 cross_origin.title: That request came from another site
 cross_origin.text: It was not carried out.
+page_stale.title: That was not saved
+page_stale.text: Someone else has signed in since that page was opened.
 form_from_other_site.title: Nothing was saved
 form_from_other_site.text: That form came from another site, and it arrived without your sign-in. It was not passed on.
 form_from_other_site.advice: If that site is meant to send forms here, tell {contact}.

@@ -16,6 +16,7 @@ action.cancel: Cancelar
 action.continue: Continuar
 action.without_filters: Continuar sin filtros
 action.retry: Reintentar
+action.reload: Volver a cargar la página
 action.home: Ir a la página de inicio
 action.new_tab: Abrir en una pestaña nueva
 action.dismiss: Ocultar
@@ -57,6 +58,9 @@ frame.reconnecting: El panel se está reconectando…
 frame.offline: Se ha perdido la conexión
 frame.unreachable: No se puede acceder a GoodData
 frame.check_network: Compruebe su red o su VPN.
+frame.retrying: Esta página lo vuelve a intentar por sí sola.
+frame.intercepted: Hay que volver a cargar esta página
+frame.intercepted_text: Un servicio situado delante de este sitio le pide que vuelva a iniciar sesión.
 frame.outage: GoodData no funciona en este momento
 frame.outage_text: El servicio que genera este panel tiene una avería o está en mantenimiento.
 frame.blocked: Su navegador bloquea este panel aquí
@@ -80,6 +84,8 @@ page.signing_in: Iniciando sesión
 page.signing_out: Cerrando sesión
 page.sign_out: ¿Cerrar sesión?
 page.sign_out_text: Se cerrará su sesión en todas las pestañas de este navegador.
+page.sign_out_site_text: Se cerrará su sesión en este sitio.
+page.close_tabs: Un panel abierto en su propia pestaña puede seguir funcionando un tiempo. Cierre esas pestañas.
 page.close_browser: En un ordenador compartido, cierre también el navegador.
 page.still_at_provider: Puede que su sesión siga abierta en otros sitios de su empresa.
 page.signed_in: Ha iniciado sesión
@@ -115,6 +121,8 @@ no_gooddata_email.advice: Contacte con {contact} para vincularlo e indique la re
 gooddata_refused.title: GoodData rechazó su inicio de sesión
 gooddata_refused.text: GoodData no aceptó el inicio de sesión de {account}. Puede que la cuenta no exista allí o no esté configurada para el inicio de sesión único.
 gooddata_refused.advice: Contacte con {contact} e indique la referencia de abajo.
+gooddata_unavailable.title: GoodData no funciona en este momento
+gooddata_unavailable.text: El servicio que genera este panel tiene una avería o está en mantenimiento.
 gooddata_busy.title: GoodData está saturado
 gooddata_busy.text: El servicio ha pedido esperar.
 gooddata_login_route.title: Inicie y cierre sesión desde el portal
@@ -150,6 +158,8 @@ method_not_allowed.title: Eso no se puede hacer aquí
 method_not_allowed.text: Esta dirección no acepta este tipo de solicitud.
 cross_origin.title: Esa solicitud vino de otro sitio
 cross_origin.text: No se ha llevado a cabo.
+page_stale.title: No se ha guardado
+page_stale.text: Otra persona ha iniciado sesión desde que se abrió esa página.
 form_from_other_site.title: No se ha guardado nada
 form_from_other_site.text: Ese formulario vino de otro sitio y llegó sin su sesión. No se ha transmitido.
 form_from_other_site.advice: Si ese sitio debe enviar formularios aquí, contacte con {contact}.

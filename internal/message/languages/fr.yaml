@@ -16,6 +16,7 @@ action.cancel: Annuler
 action.continue: Continuer
 action.without_filters: Continuer sans filtres
 action.retry: Réessayer
+action.reload: Recharger la page
 action.home: Aller à l’accueil
 action.new_tab: Ouvrir dans un nouvel onglet
 action.dismiss: Masquer
@@ -57,6 +58,9 @@ frame.reconnecting: Le tableau de bord se reconnecte…
 frame.offline: La connexion a été perdue
 frame.unreachable: GoodData est injoignable
 frame.check_network: Vérifiez votre réseau ou votre VPN.
+frame.retrying: Cette page réessaie automatiquement.
+frame.intercepted: Cette page doit être rechargée
+frame.intercepted_text: Un service placé devant ce site vous demande de vous reconnecter.
 frame.outage: GoodData ne fonctionne pas pour le moment
 frame.outage_text: Le service qui affiche ce tableau de bord est en panne ou en maintenance.
 frame.blocked: Votre navigateur bloque ce tableau de bord ici
@@ -80,6 +84,8 @@ page.signing_in: Connexion en cours
 page.signing_out: Déconnexion en cours
 page.sign_out: Se déconnecter ?
 page.sign_out_text: Votre session sera fermée dans tous les onglets de ce navigateur.
+page.sign_out_site_text: Votre session sur ce site sera fermée.
+page.close_tabs: Un tableau de bord ouvert dans son propre onglet peut encore fonctionner un moment. Fermez ces onglets.
 page.close_browser: Sur un ordinateur partagé, fermez aussi le navigateur.
 page.still_at_provider: Votre session est peut-être encore ouverte sur les autres sites de votre entreprise.
 page.signed_in: Votre session est ouverte
@@ -115,6 +121,8 @@ no_gooddata_email.advice: Contactez {contact} pour l’associer, en indiquant la
 gooddata_refused.title: GoodData a refusé votre connexion
 gooddata_refused.text: GoodData n’a pas accepté la connexion de {account}. Ce compte n’y existe peut-être pas, ou n’est pas configuré pour l’authentification unique.
 gooddata_refused.advice: Contactez {contact} en indiquant la référence ci-dessous.
+gooddata_unavailable.title: GoodData ne fonctionne pas pour le moment
+gooddata_unavailable.text: Le service qui affiche ce tableau de bord est en panne ou en maintenance.
 gooddata_busy.title: GoodData est surchargé
 gooddata_busy.text: Le service demande de patienter.
 gooddata_login_route.title: Connectez-vous et déconnectez-vous par le portail
@@ -150,6 +158,8 @@ method_not_allowed.title: Cette action est impossible ici
 method_not_allowed.text: Cette adresse n’accepte pas ce type de requête.
 cross_origin.title: Cette requête vient d’un autre site
 cross_origin.text: Elle n’a pas été exécutée.
+page_stale.title: Cela n’a pas été enregistré
+page_stale.text: Quelqu’un d’autre s’est connecté depuis l’ouverture de cette page.
 form_from_other_site.title: Rien n’a été enregistré
 form_from_other_site.text: Ce formulaire vient d’un autre site et est arrivé sans votre session. Il n’a pas été transmis.
 form_from_other_site.advice: Si ce site est censé envoyer des formulaires ici, contactez {contact}.

@@ -16,6 +16,7 @@ action.cancel: キャンセル
 action.continue: 続行
 action.without_filters: フィルターなしで続行
 action.retry: 再試行
+action.reload: ページを再読み込み
 action.home: ホームページへ
 action.new_tab: 新しいタブで開く
 action.dismiss: 閉じる
@@ -57,6 +58,9 @@ frame.reconnecting: ダッシュボードに再接続しています…
 frame.offline: 接続が切れました
 frame.unreachable: GoodDataに接続できません
 frame.check_network: ネットワークまたはVPNを確認してください。
+frame.retrying: このページは自動的に再試行します。
+frame.intercepted: このページの再読み込みが必要です
+frame.intercepted_text: このサイトの手前にあるサービスが、再度のサインインを求めています。
 frame.outage: GoodDataは現在利用できません
 frame.outage_text: このダッシュボードを表示するサービスで、障害またはメンテナンスが発生しています。
 frame.blocked: ブラウザーがこのダッシュボードをブロックしています
@@ -80,6 +84,8 @@ page.signing_in: サインインしています
 page.signing_out: サインアウトしています
 page.sign_out: サインアウトしますか？
 page.sign_out_text: このブラウザーのすべてのタブでサインアウトします。
+page.sign_out_site_text: このサイトからサインアウトします。
+page.close_tabs: 別のタブで開いたダッシュボードは、しばらく動作し続けることがあります。そのようなタブは閉じてください。
 page.close_browser: 共用のコンピューターでは、ブラウザーも閉じてください。
 page.still_at_provider: 社内の他のサイトには、サインインしたままの可能性があります。
 page.signed_in: サインインしました
@@ -115,6 +121,8 @@ no_gooddata_email.advice: 下の参照番号を添えて、{contact}に関連付
 gooddata_refused.title: GoodDataがログインを拒否しました
 gooddata_refused.text: "{account}でのログインは受け付けられませんでした。アカウントが存在しないか、シングルサインオン用に設定されていない可能性があります。"
 gooddata_refused.advice: 下の参照番号を添えて、{contact}に確認を依頼してください。
+gooddata_unavailable.title: GoodDataは現在利用できません
+gooddata_unavailable.text: このダッシュボードを表示するサービスで、障害またはメンテナンスが発生しています。
 gooddata_busy.title: GoodDataが混み合っています
 gooddata_busy.text: しばらく待つよう求められました。
 gooddata_login_route.title: サインインとサインアウトはポータルから行ってください
@@ -150,6 +158,8 @@ method_not_allowed.title: ここでは実行できません
 method_not_allowed.text: このアドレスは、この種類のリクエストを受け付けません。
 cross_origin.title: 別のサイトからのリクエストです
 cross_origin.text: 実行されませんでした。
+page_stale.title: 保存されませんでした
+page_stale.text: そのページを開いた後に、別のユーザーがサインインしました。
 form_from_other_site.title: 保存されませんでした
 form_from_other_site.text: このフォームは別のサイトから、サインイン情報なしで届きました。転送されていません。
 form_from_other_site.advice: そのサイトからフォームを送る必要がある場合は、{contact}にお知らせください。

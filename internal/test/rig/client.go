@@ -162,13 +162,23 @@ func (c *Client) Cookie(address string) string {
 	return strings.Join(pairs, "; ")
 }
 
-// Want stops the test on another status, and fails it if the body lacks a part.
+var htmlTemplate = regexp.MustCompile(`(?s)<template.*?</template>`)
+
+// Shown returns the body without its HTML templates, whose notices a page shows only later, if at all.
+func (r Reply) Shown() string {
+	if !strings.Contains(r.Text, "<template") {
+		return r.Text
+	}
+	return htmlTemplate.ReplaceAllString(r.Text, "")
+}
+
+// Want stops the test on another status, and fails it if what the body shows lacks a part.
 func (r Reply) Want(status int, parts ...string) Reply {
 	r.t.Helper()
 	if r.StatusCode != status {
 		r.t.Fatalf("%s %s: got %d, want %d\n%.1500s", r.Request.Method, r.Request.URL, r.StatusCode, status, r.Text)
 	}
-	testenv.Contains(r.t, html.UnescapeString(r.Text), parts...)
+	testenv.Contains(r.t, html.UnescapeString(r.Shown()), parts...)
 	return r
 }
 

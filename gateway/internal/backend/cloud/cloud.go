@@ -1,9 +1,8 @@
 // Package cloud is the back end for GoodData Cloud. It has no login and no cookie: each
-// frame is handed a JWT in a message (see token-session.js), and sends it with every call.
+// frame is handed a JWT in a message (see dashboard-state.js), and sends it with every call.
 package cloud
 
 import (
-	"context"
 	"errors"
 	"net/http"
 
@@ -27,7 +26,7 @@ type Backend struct {
 }
 
 // Grant mints a token. It leaves the gateway only once the session has it on record, so that a sign-out can end it.
-func (b Backend) Grant(x *web.Exchange, session *auth.Session, target string, renewal bool) (backend.Grant, error) {
+func (b Backend) Grant(x *web.Exchange, session *auth.Session, target string, purpose backend.Purpose) (backend.Grant, error) {
 	now, p := b.Now(), &session.Person
 	if p.Cloud.ID == "" {
 		return backend.Grant{}, web.Failure{
@@ -45,38 +44,10 @@ func (b Backend) Grant(x *web.Exchange, session *auth.Session, target string, re
 		Now: now.UnixMilli(), Expires: token.Expires.UnixMilli(), RenewAt: backend.RenewAt(b.Config.GoodData, session, now, token.Expires).UnixMilli(),
 		LoginID: b.LoginID(session), Token: token.JWT, Product: cloud.ProductOf(target), Probe: b.Origin() + origin.PathOf(target),
 	}
-	if !renewal {
+	if purpose != backend.ForRenewal {
 		g.Login = &page.Login{URL: b.Origin() + target}
 	}
 	return g, nil
-}
-
-func (b Backend) Diagnose(x *web.Exchange, session *auth.Session, target string) backend.Diagnosis {
-	return backend.Diagnose(x, b.Client, target, func(ctx context.Context, page http.Header) backend.Diagnosis {
-		return b.tryToken(ctx, x, session, page)
-	})
-}
-
-// tryToken looks at who may frame the page, and tries the token that the session was given last.
-func (b Backend) tryToken(ctx context.Context, x *web.Exchange, session *auth.Session, page http.Header) (d backend.Diagnosis) {
-	if missing := cloud.Unframeable(page, b.Config.Ancestors()); len(missing) > 0 {
-		b.Log.Warn("GoodData does not let these origins frame its pages", "origins", missing, "hint", "run embedgate provision provider")
-		d.Cause = "framing_refused" // unless there is a surer cause
-	}
-	live := b.live(session.Attachment)
-	if len(live) == 0 {
-		return d
-	}
-	switch _, err := (cloud.API{Client: b.Client, Token: live[len(live)-1].JWT}).Profile(ctx); gooddata.Status(err) {
-	case http.StatusUnauthorized, http.StatusNotFound:
-		x.Audit("gooddata_refused", "gooddata_user_id", session.Person.Cloud.ID, "error", err.Error())
-		d.Cause = "gooddata_refused"
-	default:
-		if err != nil {
-			d.Cause = "gooddata_unavailable"
-		}
-	}
-	return d
 }
 
 // TargetIn takes only Cloud's embedded pages.
@@ -88,7 +59,7 @@ func (b Backend) TargetIn(src string) string {
 // LoginID changes with the user, since a frame takes no token for another. It also
 // changes with the session, whose end has revoked the tokens that the frames hold.
 func (b Backend) LoginID(session *auth.Session) string {
-	return backend.LoginID(session.Key, userOf(session), b.Origin())
+	return web.Fingerprint(session.Key, userOf(session), b.Origin())
 }
 
 func userOf(session *auth.Session) string {
@@ -100,5 +71,6 @@ func userOf(session *auth.Session) string {
 
 func (b Backend) Origin() string                   { return b.Config.GoodData.URL }
 func (b Backend) Close()                           { b.Client.Close() }
+func (Backend) BrowserHoldsSession() bool          { return false }
 func (Backend) Routes() map[string]backend.Handler { return nil }
 func (Backend) Serve(*web.Exchange) bool           { return false }

@@ -17,7 +17,7 @@ import (
 type Backend struct{ backend.Platform }
 
 // Grant mints a token, and returns the form or the URL that logs in with it.
-func (b Backend) Grant(x *web.Exchange, session *auth.Session, target string, renewal bool) (backend.Grant, error) {
+func (b Backend) Grant(x *web.Exchange, session *auth.Session, target string, purpose backend.Purpose) (backend.Grant, error) {
 	now := b.Now()
 	token, err := b.Mint(x, session)
 	if err != nil {
@@ -29,7 +29,7 @@ func (b Backend) Grant(x *web.Exchange, session *auth.Session, target string, re
 		LoginID: b.LoginID(session), Login: &page.Login{URL: token.Action()},
 		Probe: b.Origin() + origin.PathOf(target),
 	}
-	if renewal {
+	if purpose == backend.ForRenewal {
 		target = gooddata.TokenRoute // only the cookies matter, and this reply is small
 	}
 	if b.Config.GoodData.LoginMethod == "get" {
@@ -42,10 +42,11 @@ func (b Backend) Grant(x *web.Exchange, session *auth.Session, target string, re
 
 // LoginID stays the same when the same person signs in again, since GoodData's cookies do.
 func (b Backend) LoginID(session *auth.Session) string {
-	return backend.LoginID(session.Person.Subject, session.Person.GoodDataEmail, b.Origin())
+	return web.Fingerprint(session.Person.Subject, session.Person.GoodDataEmail, b.Origin())
 }
 
 func (b Backend) Origin() string                   { return b.Config.GoodData.URL }
 func (b Backend) Close()                           { b.Client.Close() }
+func (Backend) BrowserHoldsSession() bool          { return true }
 func (Backend) Routes() map[string]backend.Handler { return nil }
 func (Backend) Serve(*web.Exchange) bool           { return false }

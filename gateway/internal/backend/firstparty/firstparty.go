@@ -12,6 +12,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	"golang.org/x/sync/singleflight"
+
 	"github.com/embedgate/embedgate/auth"
 	"github.com/embedgate/embedgate/gateway/internal/access"
 	"github.com/embedgate/embedgate/gateway/internal/backend"
@@ -37,6 +39,8 @@ type Backend struct {
 	relay      *proxy.Relay
 	routes     *web.Router
 	sameOrigin *http.CrossOriginProtection // unlike the router's, it does not trust the portal
+	// logins are those that run in the background, by session.
+	logins singleflight.Group
 	// pauseUntil, in Unix milliseconds, holds logins back while GoodData is busy.
 	pauseUntil atomic.Int64
 }
@@ -61,10 +65,12 @@ func New(p backend.Platform, sessions *auth.Service, store *auth.Store, latest p
 	b.relay = proxy.NewRelay("gooddata", p.Log, latest, b, b.rewrite, b.modify)
 	b.routes.Add("/start", web.OnlyWhenShown(b.start), http.MethodGet)
 	b.routes.Add("/finish", web.OnlyWhenShown(b.finish), http.MethodGet)
+	b.routes.Add("/status", func(x *web.Exchange) error { return x.ServeStatus(b.place.Session(x.Request)) }, http.MethodGet)
 	return b
 }
 
-func (b *Backend) Origin() string { return b.Config.GoodData.FirstPartyURL }
+func (b *Backend) Origin() string            { return b.Config.GoodData.FirstPartyURL }
+func (b *Backend) BrowserHoldsSession() bool { return false }
 func (b *Backend) Routes() map[string]backend.Handler {
 	return map[string]backend.Handler{"/handoff": b.handOff}
 }
@@ -76,28 +82,30 @@ func (b *Backend) Close() {
 
 // LoginID changes with the session, which the second host's cookie is tied to.
 func (b *Backend) LoginID(session *auth.Session) string {
-	return backend.LoginID(session.Key, session.Person.GoodDataEmail, b.Origin())
+	return web.Fingerprint(session.Key, session.Person.GoodDataEmail, b.Origin())
 }
 
 // Grant returns the start of the hand-off. The gateway renews for itself, so the
 // page's renewals only keep the session in use.
-func (b *Backend) Grant(x *web.Exchange, session *auth.Session, target string, renewal bool) (backend.Grant, error) {
+func (b *Backend) Grant(x *web.Exchange, session *auth.Session, target string, purpose backend.Purpose) (backend.Grant, error) {
 	now := b.Now()
 	g := backend.Grant{
 		Now: now.UnixMilli(), Expires: session.Limit.UnixMilli(), RenewAt: backend.RenewAt(b.Config.GoodData, session, now, now).UnixMilli(),
-		LoginID: b.LoginID(session),
+		LoginID: b.LoginID(session), Probe: b.Origin() + b.Prefix() + "/status",
 	}
-	if renewal {
+	if purpose == backend.ForRenewal {
 		return g, nil
 	}
 	g.Login = &page.Login{URL: b.startURL(trip{target, x.OnOtherSite}, g.LoginID)}
-	_, err := b.tokens(x, session, "") // a refusal then shows on the portal's own page
-	return g, err
-}
-
-// Diagnose has nothing to add: whatever goes wrong here ends on a page of the gateway's own.
-func (b *Backend) Diagnose(*web.Exchange, *auth.Session, string) backend.Diagnosis {
-	return backend.Diagnosis{}
+	if purpose == backend.ForTab {
+		_, err := b.tokens(x, session, "") // a refusal then shows on the portal's own page
+		return g, err
+	}
+	// The gateway logs in while the browser makes the hand-off. The dashboard's first call to GoodData waits for that.
+	if g.Pending = !b.fresh(backend.DecodeTokens(session.Attachment), session.Person.GoodDataEmail, ""); g.Pending {
+		b.startLogin(x, session)
+	}
+	return g, nil
 }
 
 // Serve answers all requests to the second hostname.

@@ -56,7 +56,7 @@ func (b *Backend) startURL(t trip, loginID string) string {
 
 // sessionOf returns the session that the second host's cookie is tied to.
 func (b *Backend) sessionOf(x *web.Exchange) (*auth.Session, error) {
-	session, err := b.place.Session(x.Request)
+	session, err := x.NoteLookup(b.place.Session(x.Request))
 	if err != nil {
 		return nil, err
 	}

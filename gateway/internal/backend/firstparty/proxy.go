@@ -11,6 +11,7 @@ import (
 	"github.com/embedgate/embedgate/gateway/internal/access"
 	"github.com/embedgate/embedgate/gateway/internal/backend"
 	"github.com/embedgate/embedgate/gateway/internal/proxy"
+	"github.com/embedgate/embedgate/gateway/internal/web"
 	"github.com/embedgate/embedgate/internal/cookie"
 	"github.com/embedgate/embedgate/internal/gooddata"
 	"github.com/embedgate/embedgate/internal/httpheader"
@@ -80,6 +81,9 @@ func (b *Backend) RoundTrip(r *http.Request) (*http.Response, error) {
 		} else if safe {
 			again = gooddata.Interactive.Wait(r.Context(), response, retries)
 		}
+		if err == nil && !again && safe && backend.IsOutage(response.StatusCode) && httpheader.KindOf(r.Header) != httpheader.Other {
+			err = outage(response.StatusCode) // GoodData's own error page would stay for good, and ours is tried again
+		}
 		if err == nil && !again && api {
 			err = blankTokens(response, sent, httpheader.AcceptsGzip(c.Request.Header))
 		}
@@ -90,6 +94,12 @@ func (b *Backend) RoundTrip(r *http.Request) (*http.Response, error) {
 		if err != nil {
 			return nil, err
 		}
+	}
+}
+
+func outage(status int) web.Failure {
+	return web.Failure{
+		Status: http.StatusBadGateway, Cause: "gooddata_unavailable", Advice: web.TellIT, Retry: 10, Err: &gooddata.Error{Status: status},
 	}
 }
 

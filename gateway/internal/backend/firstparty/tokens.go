@@ -25,6 +25,8 @@ const (
 	ttRenewal, ttMargin = 9 * time.Minute, time.Minute
 	// earlyRenewalWait is how long a request with usable tokens waits for another's renewal.
 	earlyRenewalWait = 250 * time.Millisecond
+	// renewalWait ends a call that hangs, which would hold up the session's next try once GoodData is back.
+	renewalWait = 10 * time.Second
 	// refusalMemory keeps a page's frames from each repeating a refused login.
 	refusalMemory = 5 * time.Second
 	maxEarlier    = 8
@@ -91,6 +93,8 @@ func (b *Backend) tokens(x *web.Exchange, session *auth.Session, staleTT string)
 
 // renew gets a new TT if the SST is still good, and otherwise logs in again.
 func (b *Backend) renew(ctx context.Context, x *web.Exchange, session *auth.Session, t *backend.StoredTokens) error {
+	ctx, cancel := context.WithTimeout(ctx, renewalWait)
+	defer cancel()
 	now := b.Now()
 	switch {
 	case now.UnixMilli() < b.pauseUntil.Load():
