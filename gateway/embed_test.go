@@ -147,6 +147,8 @@ func TestEmbedJSIsSmallAndCachedByVersion(t *testing.T) {
 	if versioned.Header.Get("Content-Encoding") != "gzip" || len(versioned.Text) >= 6000 {
 		t.Errorf("embed.js is %d bytes as %q", len(versioned.Text), versioned.Header.Get("Content-Encoding"))
 	}
+	frame := c.Get(r.SignedIn("ada").Open("/_gateway/embed/sales").Find(`<script src="([^"]*)"`), "Accept-Encoding", "gzip")
+	t.Logf("gzipped: embed.js has %d bytes, and the frame's script %d", len(versioned.Text), len(frame.Text))
 }
 
 func TestUnderABasePath(t *testing.T) {

@@ -55,7 +55,7 @@ func runsScripts(h http.Header) bool {
 	return h.Get("Sec-Fetch-Dest") == "document" && strings.HasPrefix(h.Get("User-Agent"), "Mozilla/") || httpheader.MayBeFrame(h)
 }
 
-// signInByScript leaves the next step to page.js, because only a script can
+// signInByScript leaves the next step to sign-in.js, because only a script can
 // read the address's fragment, or tell that a service worker's request is for a frame.
 func (h *handler) signInByScript(x *web.Exchange, returnTo string) error {
 	if httpheader.MayBeFrame(x.Request.Header) {

@@ -3,7 +3,9 @@ package templates
 import (
 	"io/fs"
 	"path"
+	"regexp"
 	"slices"
+	"sync"
 )
 
 // everyPage is the state machine, and what runs it.
@@ -11,14 +13,20 @@ var everyPage = []string{"page.js", "sign-in.js", "gateway.js", "backoff.js", "s
 
 // bundles lists the assets that are joined from several source files, which saves a slow link some
 // round trips. Sites' own templates ask for page.js, portal.js and portal.css by those names.
-var bundles = map[string][]string{
-	"page.js": slices.Concat(everyPage, []string{"refresh.js", "start.js"}),
-	"frame-all.js": slices.Concat(everyPage, []string{
-		"products.js", "frame-state.js", "shared-session.js", "dashboard-state.js", "repair.js", "upkeep.js", "checks.js", "frame.js",
-	}),
-	"portal.js":  {"search.js", "portal.js"},
-	"portal.css": {"portal.css", "frame.css", "print.css"},
-}
+var bundles = sync.OnceValue(func() map[string][]byte {
+	return map[string][]byte{
+		"page.js": script(slices.Concat(everyPage, []string{"refresh.js", "start.js", "logo.js"})...),
+		"frame-all.js": script(slices.Concat(everyPage, []string{
+			"products.js", "frame-state.js", "shared-session.js", "dashboard-state.js", "repair.js", "upkeep.js", "checks.js", "frame.js",
+		})...),
+		"portal.js":  script("search.js", "portal.js"),
+		"portal.css": source("portal.css", "frame.css", "print.css"),
+		// The function keeps the element from adding a global name to a customer's page.
+		"embed.js": slices.Concat(
+			[]byte("(() => {\n"), script("backoff.js", "element-styles.js", "element-commands.js", "element-loader.js", "embed.js"), []byte("})();\n"),
+		),
+	}
+})
 
 // addBuiltInAssets adds each file in the assets folder, and then the bundles.
 func (s *Set) addBuiltInAssets() {
@@ -26,8 +34,8 @@ func (s *Set) addBuiltInAssets() {
 	for _, file := range files {
 		s.addAsset(path.Base(file), source(path.Base(file)))
 	}
-	for name, parts := range bundles {
-		s.addAsset(name, source(parts...))
+	for name, body := range bundles() {
+		s.addAsset(name, body)
 	}
 }
 
@@ -42,3 +50,10 @@ func source(names ...string) (joined []byte) {
 	}
 	return joined
 }
+
+// forReaders matches what only readers and the type checker need: a comment that starts a line, and "export {};".
+var forReaders = regexp.MustCompile(`(?ms)^ *(/\*\*.*?\*/\n?|//[^\n]*\n|export \{\};)`)
+
+// script is source without its comments. A first dashboard waits for these scripts, and
+// a new connection carries only about 14 KB in its first round trip.
+func script(names ...string) []byte { return forReaders.ReplaceAll(source(names...), nil) }

@@ -7,7 +7,6 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
-	"slices"
 
 	"github.com/embedgate/embedgate/internal/config"
 	"github.com/embedgate/embedgate/internal/message"
@@ -72,19 +71,9 @@ func readMessages(cfg *config.Config, path, language string, into map[string]map
 	return problems
 }
 
-// sourceOnly matches what only readers and the type checker need: a comment that starts a line, and "export {};".
-var sourceOnly = regexp.MustCompile(`(?ms)^ *(/\*\*.*?\*/\n?|//[^\n]*\n|export \{\};)`)
-
-// elementScript joins the element's sources inside one function. The result adds no global name to a customer's page,
-// and runs as a classic script or as a module. Every dashboard waits for this script, so its comments are left out.
-func elementScript() []byte {
-	code := sourceOnly.ReplaceAll(source("backoff.js", "embed.js"), nil)
-	return slices.Concat([]byte("(() => {\n\"use strict\";\n"), code, []byte("})();\n"))
-}
-
 // translateElement makes an embed.js for each language, since the element has no page of ours to take its words from.
 func (s *Set) translateElement() {
-	script := elementScript()
+	source := s.assets["embed.js"].body
 	byLanguage := map[string]*asset{}
 	var all []byte
 	for _, l := range s.messages.Languages {
@@ -93,7 +82,7 @@ func (s *Set) translateElement() {
 			texts[id] = l.Say(id, nil)
 		}
 		encoded, _ := json.Marshal(texts) // a map of text always encodes
-		byLanguage[l.Tag] = newAsset("embed.js", bytes.Replace(script, []byte("{/* the gateway fills this in */}"), encoded, 1))
+		byLanguage[l.Tag] = newAsset("embed.js", bytes.Replace(source, []byte("{/* the gateway fills this in */}"), encoded, 1))
 		all = append(all, byLanguage[l.Tag].version...)
 	}
 	if s.only != nil {

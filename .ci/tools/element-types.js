@@ -34,7 +34,7 @@ function declarations() {
         noEmit: false, declaration: true, emitDeclarationOnly: true, stripInternal: true, newLine: "lf", rootDir: assets, outDir: folder,
       },
       include: [],
-      files: [join(assets, "backoff.js"), join(assets, "embed.js")],
+      files: ["backoff", "element-styles", "element-commands", "element-loader", "embed"].map((name) => join(assets, name + ".js")),
     }));
     execFileSync(join(__dirname, "node_modules", ".bin", "tsc"), ["--project", config], { stdio: "inherit" });
     return readFileSync(join(folder, "embed.d.ts"), "utf8");
@@ -43,19 +43,7 @@ function declarations() {
   }
 }
 
-/**
- * Removes the typedefs that embed.js marks as internal, which tsc's stripInternal keeps.
- * @param {string} text
- */
-function withoutInternalTypes(text) {
-  const source = readFileSync(join(assets, "embed.js"), "utf8");
-  for (const [, name] of source.matchAll(/@internal\n \* @typedef .* (\w+)$/gm)) {
-    text = text.replace(new RegExp(`^export type ${name} = .*\\n(?:[ }].*\\n)*`, "m"), "");
-  }
-  return text;
-}
-
-const fresh = HEADER + withoutInternalTypes(declarations()) + GLOBALS;
+const fresh = HEADER + declarations() + GLOBALS;
 if (!process.argv.includes("--check")) {
   writeFileSync(target, fresh);
 } else if (readFileSync(target, "utf8") !== fresh) {

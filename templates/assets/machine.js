@@ -31,7 +31,7 @@
  * @property {Problem} [cover] a notice in place of the content
  * @property {Problem} [bar] a notice above a dashboard
  * @property {boolean} [blank] whether GoodData's frame is hidden even with no cover
- * @property {{state: string, cause?: string}} [report] what the page around an embed is told
+ * @property {{state: string, cause?: string, cleared?: boolean}} [report] what the page around an embed is told
  */
 
 class Machine {
@@ -67,9 +67,9 @@ class Machine {
    */
   static view({ session, dashboard }, at) {
     const problem = session.problem ?? (session.gone ? undefined : session.refreshProblem);
-    if (session.gone && session.latest?.who === "") return { content: "removed", cover: { cause: "signed_out" }, report: { state: "signed-out", cause: undefined } };
+    if (session.gone && session.latest?.who === "") return { content: "removed", cover: { cause: "signed_out" }, report: { state: "signed-out" } };
     const failed = problem && { state: "error", cause: problem.cause };
-    if (session.gone) return { content: "removed", cover: problem, report: failed ?? { state: "loading" } };
+    if (session.gone) return { content: "removed", cover: problem, report: { ...(failed ?? { state: "loading" }), cleared: true } };
 
     const own = dashboard && DashboardState.view(dashboard, at, at + session.clockOffset);
     if (!SessionState.isShown(session, at)) {

@@ -100,3 +100,13 @@ test("a session that has run out is concealed even while the gateway does not an
   assert.equal(world.run(119 * MINUTE) && page.view.content, "shown");
   assert.equal(world.run(MINUTE + 20 * SECOND) && page.view.content, "concealed");
 });
+
+for (const mode of ["direct", "cloud"]) {
+  test(`in ${mode} mode a hidden tab never uses a grant that was made for the next person`, () => {
+    const { world, page } = working(mode);
+    world.setVisible(page.tab, false);
+    world.signIn("ben");
+    world.watch = (_, { effects }) => assert.deepEqual(effects.filter(({ type }) => type === "send" || type === "logInHidden"), []);
+    assert.equal(world.run(15 * MINUTE) && page.view.content, "removed");
+  });
+}

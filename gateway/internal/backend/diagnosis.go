@@ -2,7 +2,7 @@ package backend
 
 import (
 	"context"
-	"fmt"
+	"log/slog"
 	"net/http"
 	"strings"
 	"time"
@@ -53,12 +53,14 @@ func IsOutage(status int) bool {
 }
 
 // Unavailable logs that GoodData has a fault, and returns that with the log line's reference.
-func Unavailable(x *web.Exchange, err error) Diagnosis { return Logged(x, "gooddata_unavailable", err) }
+func Unavailable(x *web.Exchange, err error) Diagnosis {
+	f := Outage(err)
+	return Diagnosis{Notice: web.Notice{Cause: f.Cause, Reference: x.Record(f)}}
+}
 
-// Logged logs a cause for which the page has its own words, and returns it with the log line's reference.
-func Logged(x *web.Exchange, cause string, err error) Diagnosis {
-	reference := x.Record(web.Failure{Status: http.StatusBadGateway, Cause: cause, Err: err})
-	return Diagnosis{Notice: web.Notice{Cause: cause, Reference: reference}}
+// Outage is the failure for a GoodData that answers with a fault.
+func Outage(err error) web.Failure {
+	return web.Failure{Status: http.StatusBadGateway, Cause: "gooddata_unavailable", Advice: web.TellIT, Retry: 10, Err: err}
 }
 
 // Refused audits that GoodData has refused a login, and returns that with the audit line's reference.
@@ -69,10 +71,10 @@ func Refused(x *web.Exchange, err error, attrs ...any) Diagnosis {
 
 // Inconclusive is for a gateway that cannot reach GoodData, which the browser may reach all the same.
 // It names no cause, but has a reference for the page to show if the browser cannot either.
-func Inconclusive(x *web.Exchange, err error) Diagnosis {
-	d := Logged(x, "gooddata_unreachable", fmt.Errorf("looking for why a dashboard does not show: %w", err))
-	d.Cause = ""
-	return d
+func Inconclusive(x *web.Exchange, log *slog.Logger, err error) Diagnosis {
+	// This is not counted as a failure, since some gateways are never allowed to reach GoodData.
+	log.Warn("cannot ask GoodData why a dashboard does not show", "request_id", x.Reference(), "error", err)
+	return Diagnosis{Notice: web.Notice{Reference: x.Reference()}}
 }
 
 // KeepsToItsSite reports whether a reply's headers forbid other sites' pages to fetch it.

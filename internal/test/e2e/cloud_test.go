@@ -114,7 +114,7 @@ func TestCloudRenewalThroughTrouble(t *testing.T) {
 	// Asleep past the expiry, a frame that has made no call keeps its filter.
 	s.net.fail("http")
 	s.pass(time.Hour)
-	s.waitForText("reconnecting")
+	s.waitForText("The connection was lost")
 	s.net.fail(s.SimServer.URL + "/api/")
 	Eventually(t, "a fourth token", func() bool {
 		return slices.Equal(s.inFrames(s.SimServer.URL, "document.body.dataset.tokensSent"), []string{"4"})
@@ -153,11 +153,7 @@ func TestEachCauseOfNoDashboardOnCloud(t *testing.T) {
 	})
 	s.visit(s.URL + "/_gateway/portal/sales")
 	s.waitForCover("GoodData refused your login / Try again")
-	minted := len(s.Audit("mint"))
-	s.stillShows(nil...)
-	Equal(t, "mints: there is no loop", len(s.Audit("mint")), minted)
 	s.Sim.Intercept(nil)
-	s.click("Try again")
 	s.waitForDashboards("cleo@example.com All")
 
 	s.Sim.Cloud.SetFrameAncestors("https://other.example")

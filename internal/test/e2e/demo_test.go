@@ -95,6 +95,17 @@ func TestDemoShowsThreeWaysInEachMode(t *testing.T) {
 			waitForLog(t, demo.Output, `"event":"mint"`, strings.Count(demo.Output.String(), `"event":"mint"`)+1)
 			b.stillShows(rig.Ben + " Europe")
 		}
+		b.inDashboard(`document.querySelector("#chart [title=Mar]").click()`)
+		b.waitForText("Last event: drill")
+
+		b.click("Take the simulator down")
+		b.waitForText("simulator is down")
+		b.visit(url + "/iframe")
+		b.waitForText("GoodData is not working just now")
+		b.screenshot("outage" + strings.Join(flags, ""))
+		b.click("Bring the simulator up")
+		b.waitForDashboards(rig.Ben + " All")
+
 		b.click("Regions")
 		b.waitForDashboards(rig.Ben + " Americas")
 		b.click("Asia")

@@ -84,6 +84,17 @@ func TestTheNextPersonGetsNoQueuedCommands(t *testing.T) {
 	Equal(t, "the commands in Ben's dashboard", s.commandsOnceLoaded(), "drillableItems")
 	s.waitForDashboards(rig.Ben + " All")
 
+	// Another person may also come with no sign-out in between.
+	s.net.fail(s.SimServer.URL + "/gdc/simulator/session")
+	s.eval("events.length = 0; embed.reload();" + commands)
+	s.waitFor(`events.includes("gdc:listeningForDrillableItems")`)
+	other.open(s.URL + "/_gateway/login?switch&rd=/_gateway/portal").click("ada")
+	other.waitForText("Ada Sample")
+	s.comeBack()
+	Eventually(t, "Ada's login", func() bool { return s.Sim.Logins()[len(s.Sim.Logins())-1].Email == rig.Ada })
+	s.net.mend()
+	Equal(t, "the commands in Ada's dashboard", s.commandsOnceLoaded(), "drillableItems")
+
 	s.eval(timerCounter + "embed.reload();" + commands + "embed.remove()")
 	s.waitFor("timers.size == 0")
 	s.eval("document.body.append(embed)")

@@ -31,7 +31,9 @@ const timerCounter = `{
 type faultyFront struct {
 	scene
 	requests atomic.Int64
-	fault    atomic.Pointer[func(http.ResponseWriter, *http.Request) bool]
+	// wantsSignIn makes it redirect every request to a sign-in of its own.
+	wantsSignIn atomic.Bool
+	fault       atomic.Pointer[func(http.ResponseWriter, *http.Request) bool]
 }
 
 // spoil shows each request for an embed's page to fault, which returns true if it has answered. nil ends the fault.
@@ -48,6 +50,13 @@ func newFaultyFront(t *testing.T) *faultyFront {
 	proxy := httputil.NewSingleHostReverseProxy(&url.URL{Scheme: "http", Host: r.Addr})
 	proxy.ErrorLog = log.New(io.Discard, "", 0)
 	front := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, req *http.Request) {
+		if req.URL.Path == "/proxy-sign-in" {
+			_, _ = io.WriteString(w, "The proxy's own sign-in")
+			return
+		} else if f.wantsSignIn.Load() {
+			http.Redirect(w, req, "/proxy-sign-in", http.StatusFound)
+			return
+		}
 		if req.Method == "GET" && strings.HasPrefix(req.URL.Path, "/_gateway/embed/") {
 			f.requests.Add(1)
 			if fault := *f.fault.Load(); fault != nil && fault(w, req) {
@@ -109,11 +118,10 @@ func TestTheElementGetsPastARequestThatHangs(t *testing.T) {
 	})
 	f.eval(`add('<div style="height: 20000px"></div><gooddata-embed name="sales" loading="lazy"></gooddata-embed>'); nextTask()`)
 	Equal(t, "timers for a lazy frame that is out of sight", f.eval("timers.size"), "0")
-	f.eval("embed.scrollIntoView(); window.start = performance.now()")
+	f.eval("embed.scrollIntoView()")
 	f.waitFor(`embed.state == "loaded"`)
-	t.Logf("the dashboard loaded after %s ms", f.eval("Math.round(performance.now() - start)"))
 	Equal(t, "states", f.eval("states()"), "loading,error unreachable,loading,loaded")
-	Equal(t, "the first retry got through", f.eval("performance.now() - start < 19_000"), "true")
+	Equal(t, "requests: the first retry got through", f.requests.Load(), 2)
 	Equal(t, "frames", f.eval(`embed.shadowRoot.querySelectorAll("iframe").length`), "1")
 }
 
@@ -156,35 +164,21 @@ func TestTheElementNoticesALaterErrorPage(t *testing.T) {
 	f.waitForDashboards(rig.Ada + " All")
 }
 
-// The pages here stand in for the gateway's, so that each way of reporting is tested whichever the gateway uses.
-func TestTheElementKeepsAnyPageThatReports(t *testing.T) {
+func TestTheElementKeepsAPageThatAnswersOrMayHoldADashboard(t *testing.T) {
 	t.Parallel()
-	const (
-		notice    = `const report = () => parent.postMessage({embedgate: {state: "error", cause: "embed_denied"}}, "*");`
-		dashboard = `const report = () => parent.postMessage({embedgate: {state: "loaded", product: "dashboard"}}, "*");`
-		answers   = `report(); onmessage = ({data}) => data.embedgate.ask && report();`
-	)
 	f := newFaultyFront(t)
-	for name, page := range map[string]string{
-		"reports before its load event":    "<script>" + notice + "report()</script>",
-		"reports after its load event":     "<script>" + notice + "onload = () => setTimeout(report, 100)</script>",
-		"answers":                          "<script>" + notice + answers + "</script>",
-		"holds a frame, and never answers": "<script>" + dashboard + `report()</script><iframe srcdoc="A dashboard"></iframe>`,
-	} {
-		f.spoil(func(w http.ResponseWriter, _ *http.Request) bool {
-			_, _ = io.WriteString(w, "<!doctype html>"+page)
-			return true
-		})
-		f.eval(addSales + `timers.clear(); nextTask().then(() => { window.loads = 0; frame().onload = () => loads++ })`)
+	wantKept := func(what, element string) {
+		f.eval(element + `timers.clear()`)
 		f.waitFor(`embed.state != "loading" && frame().contentDocument.readyState == "complete" && timers.size == 0`)
-		f.eval("loads = 0; frame().contentWindow.location.reload()")
+		f.eval("window.loads = 0; frame().onload = () => loads++; frame().contentWindow.location.reload()")
 		f.waitFor("loads == 1 && timers.size == 0")
-		Lacks(t, name+": "+f.eval("states()"), "unreachable")
-
-		if name == "answers" {
-			f.spoil(dropConnection)
-			f.eval(`frame().contentWindow.eval("report(); location.reload()")`)
-			f.waitFor(`events.at(-1) == "error unreachable"`) // its last report is not taken for the next page's first
-		}
+		Lacks(t, what+": "+f.eval("states()"), "unreachable")
 	}
+	wantKept("a refusal", `add('<gooddata-embed name="none"></gooddata-embed>');`)
+	f.spoil(func(w http.ResponseWriter, _ *http.Request) bool {
+		_, _ = io.WriteString(w, `<!doctype html><script>parent.postMessage({embedgate: {state: "loaded", product: "dashboard"}}, "*")</script>
+			<iframe srcdoc="A dashboard"></iframe>`)
+		return true
+	})
+	wantKept("a page with a frame that answers no question, as the last release's", addSales)
 }

@@ -64,6 +64,11 @@ func (b *tab) popup(part string) (found *tab) {
 	return found
 }
 
+func (b *tab) waitForNoWindowAt(part string) {
+	b.t.Helper()
+	Eventually(b.t, "the window at "+part+" to close", func() bool { return !strings.Contains(fmt.Sprint(b.call("Target.getTargets", object{})), part) })
+}
+
 func TestADashboardOnAnotherSite(t *testing.T) {
 	t.Parallel()
 	for mode, settings := range modesForOtherSites {
@@ -76,9 +81,7 @@ func TestADashboardOnAnotherSite(t *testing.T) {
 			s.wantAccessible("the offer")
 			s.popup("/authorize").click("ada")
 			s.waitForDashboards(two(rig.Ada + " All")...)
-			Eventually(t, "the window to close", func() bool {
-				return !strings.Contains(fmt.Sprint(s.call("Target.getTargets", object{})), "frame/window")
-			})
+			s.waitForNoWindowAt("frame/window")
 
 			s.visit(s.Vars["WIKI"])
 			s.waitForDashboards(two(rig.Ada + " All")...)
@@ -126,6 +129,7 @@ func TestMessagesGoOnlyToListedOriginsEvenWithoutThePolicy(t *testing.T) {
 	s.Reload("embed_origins: [$WIKI]")
 	s.visit(s.Vars["SIBLING"])
 	s.waitFor(`document.querySelector("gooddata-embed").state == "error"`) // it has heard nothing, and gives its frame up
+	s.eval(`document.querySelector("gooddata-embed").remove()`)
 	s.waitForDashboards(rig.Ada + " All")
 	s.eval(`frames[0].postMessage({gdc: {product: "dashboard", event: {name: "setFilterContext", data: {region: "Asia"}}}}, "*")`)
 	s.stillShows(rig.Ada + " All")

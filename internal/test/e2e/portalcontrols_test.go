@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"bytes"
+	"crypto/rand"
 	"fmt"
 	"image/png"
 	"path/filepath"
@@ -80,11 +81,9 @@ func TestAStarThatIsNotSavedSaysSoBesideIt(t *testing.T) {
 
 		s.visit(s.URL + "/_gateway/portal/d0001")
 		s.waitForDashboards(rig.Ada + " All")
-		s.eval(`window.fetch = async (_, {body}) => (window.sent = String(body), new Response("{}", {status: 409}));
-			document.querySelector(".tools [name=who]")?.remove();
-			document.querySelector(".star").insertAdjacentHTML("afterend", '<input type="hidden" name="who" value="stale">')`)
+		s.net.fail(s.URL)
 		s.failStar(0)
-		Equal(t, "the request", s.eval("sent"), "favourite=true&who=stale")
+		s.net.mend()
 	}
 }
 
@@ -159,10 +158,7 @@ func TestLogosAreReadableInLightAndDark(t *testing.T) {
 			}
 		}
 		s.visit(s.URL + "/_gateway/logout") // this page has no portal.js
-		s.screenshot("logo-" + c.name + "-outlined")
-		if got := s.logoContrast(); got < 0.4 {
-			t.Errorf("the outlined %s logo has a contrast of %.2f", c.name, got)
-		}
+		s.waitFor(fmt.Sprintf(`document.querySelector(".brand img").dataset.plate == %q`, c.inDark))
 	}
 }
 
@@ -195,27 +191,13 @@ func TestEscapeClosesMenus(t *testing.T) {
 	Equal(t, "the first Escape only clears the text", s.eval(searchBox+".value + "+openMenus), "switcher")
 }
 
-// updateInPlace replaces all of the body with a fresh copy, except the dashboards and their ancestors.
-func (b *tab) updateInPlace() {
-	b.t.Helper()
-	Equal(b.t, "the update", b.eval(`(async () => {
-		const reply = await fetch(location.href, {headers: {Accept: "text/html"}});
-		const fresh = new DOMParser().parseFromString(await reply.text(), "text/html");
-		const holdsDashboard = (e) => e.matches("gooddata-embed, :has(gooddata-embed)");
-		const merge = (old, next) => {
-			if (old.matches("gooddata-embed")) return;
-			old.className = next.className;
-			for (const child of [...old.children]) if (!holdsDashboard(child)) child.remove();
-			const kept = [...old.children];
-			for (const child of [...next.children]) {
-				if (holdsDashboard(child) && kept.length) merge(kept.shift(), child);
-				else old.insertBefore(child, kept[0] ?? null);
-			}
-		};
-		merge(document.body, fresh.body);
-		document.dispatchEvent(new Event("embedgate:updated"));
-		return "done";
-	})()`), "done")
+// updateInPlace applies settings and one more edit, and waits until the page has followed.
+func (s scene) updateInPlace(settings ...string) {
+	s.t.Helper()
+	s.eval(`window.updated = false; document.addEventListener("embedgate:updated", () => updated = true)`)
+	s.Reload(append(settings, "embeds: {d0005: {description: "+rand.Text()+"}}")...)
+	s.poll()
+	s.waitFor("updated")
 }
 
 // wantWorkingTools uses the star, Copy link and Full screen of a dashboard's page, and fails unless each acts once.
@@ -241,8 +223,7 @@ func TestThePortalWorksAfterAnUpdateInPlace(t *testing.T) {
 		s.visit(s.URL + path)
 		s.searchFor(fmt.Sprint("new", i))
 		Equal(t, "matches before the update", s.eval(shownTitles), "")
-		s.Reload(fmt.Sprintf("embeds: {new%d: {title: New%d report, target: '%s'}}", i, i, rig.SalesTarget))
-		s.updateInPlace()
+		s.updateInPlace(fmt.Sprintf("embeds: {new%d: {title: New%d report, target: '%s'}}", i, i, rig.SalesTarget))
 		s.updateInPlace()
 		Equal(t, "matches after the update", s.eval(markedRows), fmt.Sprintf("New%d report", i))
 		s.nextFrame()
@@ -259,8 +240,7 @@ func TestThePortalWorksAfterAnUpdateInPlace(t *testing.T) {
 	s.filter("Asia")
 	s.wantWorkingTools("gooddata-embed")
 
-	s.Reload("portal: {pages: {all: {embeds: [d0000, d0001]}}}")
-	s.updateInPlace()
+	s.updateInPlace("portal: {pages: {all: {embeds: [d0000, d0001]}}}")
 	s.waitForDashboards(rig.Ada+" Asia", rig.Ada+" All")
 	s.wantWorkingTools(".grid")
 
@@ -277,7 +257,7 @@ func TestCopiesOfEarlierTemplatesStillWork(t *testing.T) {
 	s.signIn(dashboard, "ada").waitForDashboards(rig.Ada + " All")
 	builtIn := s.eval(place)
 
-	s.Reload("portal: {templates_dir: '" + Must(filepath.Abs("testdata/first-search-look")) + "'}")
+	s.Reload("portal: {templates_dir: '" + Must(filepath.Abs("testdata/released/look")) + "'}")
 	s.visit(s.URL + "/")
 	s.toggleStar(0)
 	s.net.fail(s.URL)

@@ -92,31 +92,30 @@ func TestSearchAcceptsOtherSpellings(t *testing.T) {
 func TestBackKeepsTheSearchForTheSamePersonOnly(t *testing.T) {
 	t.Parallel()
 	s := newScene(t, simulator.Options{}, dashboardsFor(6))
-	// The page is interactive before its deferred scripts run.
-	s.beforeEachPage(`document.addEventListener("readystatechange", () => {
-		if (window != top || document.readyState != "interactive" || !document.querySelector("[data-finder]") || !localStorage.who) return;
-		document.querySelector("meta[name=embedgate-session]")?.setAttribute("data-who", localStorage.who);
-		document.head.insertAdjacentHTML("beforeend", '<meta name="embedgate-session" data-who="' + localStorage.who + '">');
-	})`)
 	s.signIn(s.URL+"/", "ada").waitForPage(searchBox)
-	s.eval(`localStorage.who = "first"`)
-	s.visit(s.URL + "/")
 	s.eval(`history.replaceState({...history.state, other: "kept"}, "")`)
 	s.searchFor("café")
-	openAndComeBackAs := func(who string) {
+	openAndComeBack := func(meanwhile func()) {
 		s.eval(`window.left = true`)
 		s.press("Enter", 13)
 		s.waitForDashboards(rig.Ada + " All")
-		s.eval(fmt.Sprintf(`localStorage.who = %q; history.back()`, who))
+		meanwhile()
+		s.eval(`history.back()`)
 		s.waitForPage(`location.pathname == "/" && !window.left`)
 		Equal(t, "another key of the state", s.eval(`history.state.other`), "kept")
 	}
 
-	openAndComeBackAs("first")
+	openAndComeBack(func() {})
 	Equal(t, "the text", s.eval(searchBox+".value"), "café")
 	Equal(t, "the list", s.eval(shownTitles), "Café footfall")
 
-	openAndComeBackAs("second")
+	openAndComeBack(func() {
+		other := s.newTab()
+		other.open(s.URL + "/_gateway/login?switch").click("ben")
+		other.waitForText("Ben Sample")
+		s.comeBack()
+		s.waitForDashboards(rig.Ben + " All")
+	})
 	Equal(t, "the next person's text", s.eval(searchBox+".value"), "")
 	Equal(t, "the next person's list", strings.Count(s.eval(shownTitles), "|"), 5)
 	Lacks(t, s.eval(`JSON.stringify(history.state)`), "café")

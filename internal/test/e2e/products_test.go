@@ -80,35 +80,6 @@ func TestCommandsWaitUntilEachProductCanTakeThem(t *testing.T) {
 	}
 }
 
-func TestTheProductsStateMachines(t *testing.T) {
-	t.Parallel()
-	s := newScene(t, simulator.Options{})
-	s.signIn(s.URL+"/_gateway/embed/sales", "ada").waitFor(`typeof Products == "function"`)
-	// An event is its name, and after a colon its reason or type.
-	for _, row := range [][3]string{
-		{"dashboard", "loadingStarted listeningForDrillableItems resized filterContextChanged", "loading"},
-		{"dashboard", "listeningForDrillableItems loadingStarted", "loading"},
-		{"dashboard", "loaded noPermissions:editDenied appCommandFailed", "loaded"},
-		{"dashboard", "noPermissions:viewDenied resized drill", "error no_permissions"},
-		{"dashboard", "noPermissions:viewDenied loadingStarted loaded", "loaded"},
-		{"dashboard", "loaded loadingStarted", "loading"},
-		{"dashboard", "loaded platform resized", "error gooddata_unavailable"},
-		{"dashboard", "platform loaded", "loaded"},
-		{"dashboard", "loaded platform drill", "loaded"},
-		{"analyticalDesigner", "listeningForDrillableItems appCommandFailed", "loading"},
-		{"analyticalDesigner", "insightRendered", "loaded"},
-		{"pixelPerfect", "ui.frameinfo ui.active report.info:app.error", "loading"},
-		{"pixelPerfect", "platform.info", "loaded"},
-		{"pixelPerfect", "platform.info:app.down platform.info:app.ok", "loaded"},
-		{"pixelPerfect", "project.info.no.permission platform.info:app.ok", "error no_permissions"},
-	} {
-		Equal(t, row[0]+": "+row[1], s.eval(`{
-			const { state, cause = "" } = "`+row[1]+`".split(" ").map(e => e.split(":"))
-				.reduce((now, [name, more]) => Products.after(now, {product: "`+row[0]+`", name, type: more, data: {reason: more}}), Products.LOADING);
-			(state + " " + cause).trim() }`), row[2])
-	}
-}
-
 func TestAPortalsOwnScriptUnderRewriteEmbeds(t *testing.T) {
 	t.Parallel()
 	s := newScene(t, simulator.Options{}, rewriting)

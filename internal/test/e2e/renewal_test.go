@@ -99,47 +99,6 @@ func TestADashboardOutlivesItsSST(t *testing.T) {
 	}
 }
 
-func TestRenewalThroughNetworkFailures(t *testing.T) {
-	t.Parallel()
-	s := newScene(t, simulator.Options{})
-	s.openSales()
-	for i, down := range []string{s.URL, s.SimServer.URL, "http"} {
-		s.net.fail(down)
-		s.pass(12*time.Minute + 5*time.Second)
-		time.Sleep(3 * time.Second)
-		Equal(t, "renewals while "+down+" is down", s.renewals(), i)
-		s.net.mend()
-		if down == "http" {
-			s.inFrames("/_gateway/embed/", `dispatchEvent(new Event("online"))`)
-		}
-		s.waitForRenewals(i + 1)
-	}
-	// None was minted only to be lost. A network that comes back in the middle of a check adds the gateway's own trial login.
-	Equal(t, "renewals, and tokens minted", []int{s.renewals(), len(s.Audit("mint"))}, []int{3, len(s.Sim.Logins())})
-	s.pass(5 * time.Minute)
-	s.stillShows(rig.Ada + " Asia")
-}
-
-func TestARenewalThatFailsUnseenIsMadeAgain(t *testing.T) {
-	t.Parallel()
-	s := newScene(t, simulator.Options{})
-	s.openSales()
-	s.Sim.Intercept(func(w http.ResponseWriter, r *http.Request) bool {
-		if r.Method == http.MethodPost {
-			s.Sim.Intercept(nil)
-			http.Error(w, "busy", http.StatusServiceUnavailable)
-		}
-		return r.Method == http.MethodPost
-	})
-	s.pass(12*time.Minute + 5*time.Second)
-	s.waitForRenewals(0)
-	s.pass(90 * time.Second)
-	s.waitForRenewals(1)
-	s.pass(10 * time.Minute)
-	s.stillShows(rig.Ada + " Asia")
-	Equal(t, "renewals that GoodData took", s.renewals(), 1)
-}
-
 func TestRenewalInAThrottledOrFrozenTab(t *testing.T) {
 	t.Parallel()
 	s := newScene(t, simulator.Options{})
@@ -188,13 +147,13 @@ func TestOnlySleepPastTheExpiryReloadsTheFrame(t *testing.T) {
 
 	s.net.fail("http") // the laptop wakes before its Wi-Fi does
 	s.pass(time.Hour)
-	s.waitForText("reconnecting")
+	s.waitForText("The connection was lost")
 	s.net.mend()
 	s.waitForDashboards(rig.Ada + " All")
 	s.filter("Europe")
 	s.stillShows(rig.Ada + " Europe")
 	Equal(t, "visible logins", len(s.Sim.Logins())-s.renewals(), 2)
-	Lacks(t, s.text(), "reconnecting")
+	Lacks(t, s.text(), "The connection was lost")
 }
 
 const threeWays = `<iframe src="/_gateway/embed/sales" width="900" height="200"></iframe>

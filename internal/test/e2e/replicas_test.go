@@ -123,9 +123,10 @@ func TestFirstPartyAcrossReplicas(t *testing.T) {
 	for hop := range 3 {
 		next = ada[hop%2].Open(next).Want(302).To()
 	}
+	session := c.Expand("http://analytics.corp.localhost:$PORT/gdc/simulator/session")
+	rig.Together(2, func(i int) { Contains(t, ada[i].Get(session).Text, rig.Ada) }) // which waits for the gateway's login
 	Equal(t, "logins at first", len(c.Sim.Logins()), 1)
 	c.Sim.DropSessions()
-	session := c.Expand("http://analytics.corp.localhost:$PORT/gdc/simulator/session")
 	rig.Together(30, func(i int) { Contains(t, ada[i%2].Get(session).Text, rig.Ada) })
 	Equal(t, "logins after GoodData dropped the session", len(c.Sim.Logins()), 2)
 	Contains(t, run(t, 0, embedgate(t, c.Rig, "revoke", "--email", "ada")), "ended 1 session")

@@ -14,7 +14,8 @@ import (
 )
 
 // BenchmarkRoundTrips times a portal's page until its dashboard says that it has loaded.
-// Each of the browser's requests is delayed, and the time is given in such delays.
+// Each of the browser's requests is delayed, and the time is given in such delays. Where a row says
+// that both links are slow, so is each request of the gateway's to GoodData.
 func BenchmarkRoundTrips(b *testing.B) {
 	const delay, rounds = 300 * time.Millisecond, 3
 	const stopwatch = `<!doctype html><link rel="icon" href="data:,"><script>addEventListener("message", ({data}) => {
@@ -31,18 +32,30 @@ func BenchmarkRoundTrips(b *testing.B) {
 	}
 	for _, mode := range []struct {
 		settings string
+		bothSlow bool
 		visits   []visit // in the order that one browser makes them, starting with an empty cache
 	}{
-		{"", []visit{
+		{"", false, []visit{
 			{"Direct, the element, with an empty cache", "/element", true}, {"Direct, the element", "/element", false},
 			{"Direct, our iframe", "/iframe", false}, {"GoodData's own iframe, already logged in", "/bare", false},
 		}},
-		{rig.FirstParty, []visit{{"First-party, the element, with an empty cache", "/element", true}}},
-		{rig.FirstParty, []visit{
+		{rig.FirstParty, false, []visit{{"First-party, the element, with an empty cache", "/element", true}}},
+		{rig.FirstParty, false, []visit{
 			{"First-party, our iframe, with an empty cache", "/iframe", true}, {"First-party, a later session's first", "/iframe", true}, {"First-party, from then on", "/iframe", false},
 		}},
+		{rig.FirstParty, true, []visit{
+			{"First-party, both links slow, with an empty cache", "/iframe", true},
+			{"First-party, both links slow, a later session's first", "/iframe", true}, {"First-party, both links slow, from then on", "/iframe", false},
+		}},
+		{rig.Cloud, false, []visit{{"Cloud, our iframe, with an empty cache", "/iframe", true}, {"Cloud, our iframe", "/iframe", false}}},
 	} {
 		r := rig.Start(b, mode.settings, rig.Proxied)
+		if mode.bothSlow {
+			r.Sim.Intercept(func(http.ResponseWriter, *http.Request) bool {
+				time.Sleep(delay)
+				return false
+			})
+		}
 		r.Upstream(func(w http.ResponseWriter, req *http.Request) {
 			w.Header().Set("Content-Type", "text/html")
 			Must(io.WriteString(w, stopwatch+r.Expand(pages[req.URL.Path])))

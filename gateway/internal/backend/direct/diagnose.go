@@ -31,7 +31,7 @@ func (b Backend) Diagnose(x *web.Exchange, session *auth.Session, target string,
 		return d
 	})
 	if err != nil {
-		return backend.Inconclusive(x, err)
+		return backend.Inconclusive(x, b.Log, err)
 	}
 	return d
 }

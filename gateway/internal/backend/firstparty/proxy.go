@@ -11,7 +11,6 @@ import (
 	"github.com/embedgate/embedgate/gateway/internal/access"
 	"github.com/embedgate/embedgate/gateway/internal/backend"
 	"github.com/embedgate/embedgate/gateway/internal/proxy"
-	"github.com/embedgate/embedgate/gateway/internal/web"
 	"github.com/embedgate/embedgate/internal/cookie"
 	"github.com/embedgate/embedgate/internal/gooddata"
 	"github.com/embedgate/embedgate/internal/httpheader"
@@ -82,7 +81,8 @@ func (b *Backend) RoundTrip(r *http.Request) (*http.Response, error) {
 			again = gooddata.Interactive.Wait(r.Context(), response, retries)
 		}
 		if err == nil && !again && safe && backend.IsOutage(response.StatusCode) && httpheader.KindOf(r.Header) != httpheader.Other {
-			err = outage(response.StatusCode) // GoodData's own error page would stay for good, and ours is tried again
+			// GoodData's own error page would stay for good, and ours is tried again.
+			err = backend.Outage(&gooddata.Error{Status: response.StatusCode})
 		}
 		if err == nil && !again && api {
 			err = blankTokens(response, sent, httpheader.AcceptsGzip(c.Request.Header))
@@ -94,12 +94,6 @@ func (b *Backend) RoundTrip(r *http.Request) (*http.Response, error) {
 		if err != nil {
 			return nil, err
 		}
-	}
-}
-
-func outage(status int) web.Failure {
-	return web.Failure{
-		Status: http.StatusBadGateway, Cause: "gooddata_unavailable", Advice: web.TellIT, Retry: 10, Err: &gooddata.Error{Status: status},
 	}
 }
 
