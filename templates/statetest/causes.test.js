@@ -143,3 +143,10 @@ test("a step changes none of its arguments", () => {
     assert.ok(world.run(MINUTE) && page.app.works);
   }
 });
+
+test("an answer that was overtaken by a later one is ignored", () => {
+  const { world, page } = open("direct");
+  const early = { type: "status", askedAt: page.state.session.latestAt - 1, status: { ...world.status(), who: "the person before" } };
+  world.run(MINUTE).pages[0].dispatch(early);
+  assert.equal(page.view.content, "shown");
+});

@@ -148,6 +148,9 @@ class History {
       checked.stale++;
       this.#assert(view.content !== "shown", page, "1: a page shows nothing that is no longer the person's");
     }
+    // Only a notice of the session's own may stand on a concealed page. A dashboard's may name the person's account.
+    const isOwnNotice = !view.cover || view.cover !== page.state.dashboard?.problem;
+    this.#assert(view.content === "shown" || isOwnNotice, page, "1: a concealed page shows no notice that was made for the person");
     this.#assert(tab.visible || !page.status?.who || view.content !== "shown", page, "1: a hidden tab is concealed");
 
     const isCalm = Math.min(since(this.eventAt), since(faultAt.gateway), since(faultAt.gooddata)) > 29 * SECOND;

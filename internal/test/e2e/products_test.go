@@ -113,7 +113,7 @@ func TestParametersInABrowser(t *testing.T) {
 			tab.open(s.eval(`document.querySelector("gooddata-embed").shadowRoot.querySelector("a").href`)).waitForDashboards(odd)
 			tab.open("about:blank")
 			s.call("Page.bringToFront", object{})
-			s.waitFor(`localStorage["embedgate:/_gateway/"]`)
+			s.waitFor(`document.querySelector("gooddata-embed").state == "loaded"`)
 			s.pass(13 * time.Minute)
 			Eventually(t, "a renewal", func() bool { return len(s.Sim.Logins()) > map[string]int{"direct": 2, "first-party": 1}[mode] })
 			s.stillShows(odd)
