@@ -22,7 +22,9 @@ class Checks {
    */
   static hasSession(origin) {
     const address = origin + "/gdc/account/token";
-    const object = Object.assign(document.createElement("object"), { type: "text/html", data: address, className: "check", ariaHidden: "true", tabIndex: -1 });
+    const object = Object.assign(document.createElement("object"), {
+      type: "text/html", data: address, className: "check", ariaHidden: "true", tabIndex: -1,
+    });
     let timer = 0;
     return new Promise((resolve) => {
       object.addEventListener("load", () => resolve(true));

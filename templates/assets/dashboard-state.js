@@ -20,7 +20,8 @@
  *
  * @typedef {object} Job the one call that is under way
  * @property {number} id
- * @property {"look" | "check" | "login" | "spare" | "renew"} kind
+ * @property {"look" | "check" | "login" | "spare" | "renew"} kind A look is what the browser can find out by itself (checks.js).
+ *   A check adds the gateway's diagnosis. The others get a grant: for the frame in view, for a spare, or for a renewal.
  * @property {number} startedAt
  * @property {Grant} [grant] a renewal's, while its hidden login is under way
  *
@@ -123,9 +124,13 @@ class DashboardState {
     const data = event.type === "message" ? event.data : undefined;
     const message = Products.read(data);
     let frame = before;
-    if (event.type === "load") frame = FrameState.afterLoad(frame, context);
-    else if (data?.embedgate?.cause) frame = { ...frame, newsAt: context.at, progress: { state: "error", cause: data.embedgate.cause, isOurs: true } };
-    else if (message) frame = DashboardState.#handToken(d, FrameState.afterMessage(frame, message, context), message, context);
+    if (event.type === "load") {
+      frame = FrameState.afterLoad(frame, context);
+    } else if (data?.embedgate?.cause) {
+      frame = { ...frame, newsAt: context.at, progress: { state: "error", cause: data.embedgate.cause, isOurs: true } };
+    } else if (message) {
+      frame = DashboardState.#handToken(d, FrameState.afterMessage(frame, message, context), message, context);
+    }
 
     if (d.cookie && (frame.loggedInAt !== before.loggedInAt || frame.spoke !== before.spoke)) {
       d.shared = SharedSession.afterLogin(d.shared, frame.grant, context.now, frame.spoke ? "proven" : "unproven");
@@ -168,7 +173,8 @@ class DashboardState {
    */
   static #concernsToken({ grant: { token } }, message) {
     if (!token) return false;
-    return ["listeningForApiToken", "apiTokenIsAboutToExpire"].includes(message.name ?? "") || JSON.stringify(message).includes(token.split(".")[0]);
+    const asksForOne = message.name === "listeningForApiToken" || message.name === "apiTokenIsAboutToExpire";
+    return asksForOne || JSON.stringify(message).includes(token.split(".")[0]);
   }
 
   /**

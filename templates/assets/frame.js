@@ -87,6 +87,15 @@ addEventListener("DOMContentLoaded", () => {
     return frame;
   }
 
+  /**
+   * In a tab of its own this page has no iframe around it to limit it, so print.css gives it the dashboard's whole height.
+   * @param {Message | undefined} message
+   */
+  function notePrintHeight(message) {
+    const height = message?.name === "resized" || message?.name === "ui.frameinfo" ? message.data?.height : 0;
+    if (height > 0) document.body.style.setProperty("--gooddata-height", `${Math.min(height, 20_000)}px`);
+  }
+
   /** @param {{probe: boolean}} effect */
   const isReachable = async ({ probe }) => !probe || Checks.probe(settings.probe);
 
@@ -98,7 +107,8 @@ addEventListener("DOMContentLoaded", () => {
         return runner.dispatch({ type: "looked", job: effect.job, hasSession, reachable: hasSession || (await isReachable(effect)) });
       }
       case "check": {
-        const [reachable, { answer, failure }] = await Promise.all([isReachable(effect), Gateway.askForEmbed(effect.withLogin ? "diagnose" : "reach")]);
+        const diagnosis = Gateway.askForEmbed(effect.withLogin ? "diagnose" : "reach");
+        const [reachable, { answer, failure }] = await Promise.all([isReachable(effect), diagnosis]);
         if (failure) return runner.dispatch({ type: "jobFailed", job: effect.job, failure });
         const isWorthAsking = effect.cookie && reachable && !answer.checkForbidden && answer.cause !== "gooddata_unavailable";
         const hasSession = isWorthAsking ? await Checks.hasSession(settings.origin) : undefined;
@@ -122,13 +132,14 @@ addEventListener("DOMContentLoaded", () => {
       case "send":
         return frames.get(effect.frame)?.contentWindow?.postMessage(effect.data, settings.origin);
       case "relay":
+        if (window === top) notePrintHeight(Products.read(effect.data));
         return Page.tellParent(effect.data);
       case "store":
         Page.remember("localStorage", "", effect.shared);
     }
   }
 
-  const runner = new Runner({ dashboard: { grant: settings.grant, cookie: settings.cookie }, refresh: () => Gateway.askForEmbed("rights"), perform, show });
+  const runner = new Runner({ dashboard: settings, refresh: () => Gateway.askForEmbed("rights"), perform, show });
 
   // Messages are passed on as they came, text or object.
   addEventListener("message", ({ source, origin, data }) => {

@@ -67,16 +67,21 @@ class Machine {
    */
   static view({ session, dashboard }, at) {
     const problem = session.problem ?? (session.gone ? undefined : session.refreshProblem);
-    if (session.gone && session.latest?.who === "") return { content: "removed", cover: { cause: "signed_out" }, report: { state: "signed-out" } };
+    if (session.gone && session.latest?.who === "") {
+      return { content: "removed", cover: { cause: "signed_out" }, report: { state: "signed-out" } };
+    }
     const failed = problem && { state: "error", cause: problem.cause };
     if (session.gone) return { content: "removed", cover: problem, report: { ...(failed ?? { state: "loading" }), cleared: true } };
 
     const own = dashboard && DashboardState.view(dashboard, at, at + session.clockOffset);
     if (!SessionState.isShown(session, at)) {
-      return problem && session.visible ? { content: "concealed", cover: problem, report: failed } : { ...own, content: "concealed", cover: undefined };
+      if (problem && session.visible) return { content: "concealed", cover: problem, report: failed };
+      return { ...own, content: "concealed", cover: undefined }; // a dashboard's cover may name the person's account
     }
     // Only a person can end this one, so it comes before any notice that promises a retry.
-    if (own && problem?.cause === "intercepted") return { content: "shown", blank: own.blank, [own.cover ? "cover" : "bar"]: problem, report: failed };
+    if (own && problem?.cause === "intercepted") {
+      return { content: "shown", blank: own.blank, [own.cover ? "cover" : "bar"]: problem, report: failed };
+    }
     // In first-party mode a dashboard's own calls go through the gateway, so they are failing too.
     const bar = dashboard && !dashboard.cookie && !dashboard.grant.token && !own?.cover ? problem : undefined;
     return { ...own, content: "shown", bar: bar ?? own?.bar };

@@ -122,7 +122,8 @@ class SessionState {
         break;
       case "refreshed":
         if (event.status.who !== s.made?.who) return SessionState.#remove(s, at);
-        Object.assign(s, { made: event.status, latest: event.status, outdatedAt: Infinity, refreshAt: at, refreshFailures: 0, refreshProblem: undefined });
+        s.made = s.latest = event.status;
+        Object.assign(s, { outdatedAt: Infinity, refreshAt: at, refreshFailures: 0, refreshProblem: undefined });
         break;
       case "refreshFailed":
         s.refreshProblem = event.failure.problem;

@@ -2,11 +2,8 @@ package e2e
 
 import (
 	"cmp"
-	"encoding/base64"
 	"fmt"
 	"net/http"
-	"os"
-	"os/exec"
 	"path/filepath"
 	"regexp"
 	"strings"
@@ -42,9 +39,7 @@ func (s scene) useEveryTool(name string) int {
 	s.inDashboard(`location = "` + s.Vars["UNLISTED"] + `/export.pdf"`) // an export that another host serves
 	wantDownload("export.pdf")
 
-	pdf := Must(base64.StdEncoding.DecodeString(s.call("Page.printToPDF", object{})["data"].(string)))
-	path := WriteFile(s.t, cmp.Or(os.Getenv("EMBEDGATE_SCREENSHOTS"), downloads), "print-"+strings.ReplaceAll(name, " ", "-")+".pdf", pdf)
-	printed := string(Must(exec.Command(Tool(s.t, "pdftotext"), path, "-").Output()))
+	printed := strings.Join(s.print("print-"+strings.ReplaceAll(name, " ", "-")), "")
 
 	s.click("About this data")
 	about := s.popup("/assets/about.html")

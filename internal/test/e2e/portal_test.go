@@ -1,11 +1,8 @@
 package e2e
 
 import (
-	"cmp"
-	"encoding/base64"
 	"fmt"
 	"os"
-	"os/exec"
 	"regexp"
 	"slices"
 	"strings"
@@ -170,13 +167,11 @@ func TestEveryPageFitsAndIsAccessible(t *testing.T) {
 
 func TestPrintingKeepsHeadingsWithTheirDashboards(t *testing.T) {
 	t.Parallel()
-	pdftotext := Tool(t, "pdftotext")
 	s := newScene(t, simulator.Options{}, dashboardsFor(60), "portal: {pages: {all: {title: Overview, embeds: [d0006, d0007, d0008, d0009, d0010]}}}")
 	print := func(name string) []string {
-		pdf := Must(base64.StdEncoding.DecodeString(s.call("Page.printToPDF", object{})["data"].(string)))
-		text := string(Must(exec.Command(pdftotext, WriteFile(t, cmp.Or(os.Getenv("EMBEDGATE_SCREENSHOTS"), t.TempDir()), name+".pdf", pdf), "-").Output()))
-		Lacks(t, text, "Sign out", "Switch", "Copy link", "Full screen", "Open in a new tab", "Search")
-		return strings.Split(strings.TrimSuffix(text, "\f"), "\f")
+		sheets := s.print(name)
+		Lacks(t, strings.Join(sheets, ""), "Sign out", "Switch", "Copy link", "Full screen", "Open in a new tab", "Search")
+		return sheets
 	}
 	s.signIn(s.URL+"/_gateway/portal/pages/all", "ada").waitForDashboards(slices.Repeat([]string{rig.Ada + " All"}, 5)...)
 	heading := regexp.MustCompile(`(product|tickets|forecast|Churn) \d+`)

@@ -19,8 +19,14 @@ import (
 // printSheets returns the text of each printed sheet, once every element has its dashboard's height.
 func (b *tab) printSheets(name string) []string {
 	b.t.Helper()
-	b.waitForPage(`document.querySelector("gooddata-embed") &&
-		[...document.querySelectorAll("gooddata-embed")].every(e => getComputedStyle(e).getPropertyValue("--gooddata-height"))`)
+	b.waitForPage(`document.querySelector("gooddata-embed, body.embed") &&
+		[...document.querySelectorAll("gooddata-embed, body.embed")].every(e => getComputedStyle(e).getPropertyValue("--gooddata-height"))`)
+	return b.print(name)
+}
+
+// print returns the text of each printed sheet.
+func (b *tab) print(name string) []string {
+	b.t.Helper()
 	pdf := Must(base64.StdEncoding.DecodeString(b.call("Page.printToPDF", object{})["data"].(string)))
 	path := WriteFile(b.t, cmp.Or(os.Getenv("EMBEDGATE_SCREENSHOTS"), b.t.TempDir()), name+".pdf", pdf)
 	text := string(Must(exec.Command(Tool(b.t, "pdftotext"), path, "-").Output()))
@@ -86,4 +92,9 @@ func TestATallDashboardPrintsFromAnotherProcess(t *testing.T) {
 	sheets := b.signIn(r.URL+"/_gateway/portal/tall", "ada").printSheets("print-tall-cloud")
 	wantAllOfTheTallDashboard(t, sheets)
 	Equal(t, "sheets", len(sheets), 2)
+
+	b.visit(r.URL + "/_gateway/embed/tall?view=tab") // which on Cloud is a page of the gateway's
+	sheets = b.printSheets("print-tall-tab")
+	wantAllOfTheTallDashboard(t, sheets)
+	Equal(t, "sheets in a tab of its own", len(sheets), 2)
 }
