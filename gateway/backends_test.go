@@ -164,8 +164,12 @@ func TestEveryBackEnd(t *testing.T) {
 		},
 		"checks a right without minting": func(t *testing.T, b backEndRig) {
 			c := b.SignedIn("ada")
-			Equal(t, "the answer", rig.JSON[status](c.Post("/_gateway/embed/finance?frame=rights", nil)).Rights, statusOf(c).Rights)
-			Equal(t, "mints", len(b.Audit("mint")), 0)
+			shown := []string{"Embedgate-Target", c.Open("/_gateway/embed/finance").Find(`target&#34;:&#34;(\w+)`)}
+			Eventually(t, "the page's own mint", func() bool { return len(b.Audit("mint")) == 1 })
+			Equal(t, "the answer", rig.JSON[status](c.Post("/_gateway/embed/finance?frame=rights", nil, shown...)).Rights, statusOf(c).Rights)
+			Equal(t, "mints", len(b.Audit("mint")), 1)
+			b.Reload("embeds: {finance: {target: '/dashboards/embedded/#/project/W/dashboard/other'}}")
+			c.Post("/_gateway/embed/finance?frame=rights", nil, shown...).Want(404)
 			b.Reload("embeds: {finance: {allow: {groups: [board]}}}")
 			for _, asked := range []string{"rights", "diagnose", "reach", "visible", "hidden"} {
 				c.Post("/_gateway/embed/finance?frame="+asked, nil).Want(403)

@@ -46,6 +46,8 @@ func (h *handler) serveEmbed(x *web.Exchange, session *auth.Session, e config.Em
 		return paramsTooLong
 	case method == http.MethodHead:
 		return x.Send(http.StatusOK, "text/html; charset=utf-8", nil) // the reply has no body, so no token is minted for it
+	case asks("rights") && x.Request.Header.Get("Embedgate-Target") != web.Fingerprint(target):
+		return web.NotFound // the page shows a dashboard that this embed no longer names
 	case asks("rights"):
 		return x.ServeStatus(session, nil)
 	case asks("diagnose"), asks("reach"):
@@ -64,7 +66,7 @@ func (h *handler) serveEmbed(x *web.Exchange, session *auth.Session, e config.Em
 	case method == http.MethodPost:
 		return x.JSON(http.StatusOK, grant)
 	case purpose != backend.ForTab, grant.Token != "": // only a page around it can hand a frame its token
-		return h.renderEmbed(x, grant, e.Title.In(x.Language().Tag), ignored)
+		return h.renderEmbed(x, grant, e.Title.In(x.Language().Tag), target, ignored)
 	case grant.Login.Fields == nil:
 		return x.Redirect(http.StatusFound, grant.Login.URL)
 	}
@@ -74,12 +76,13 @@ func (h *handler) serveEmbed(x *web.Exchange, session *auth.Session, e config.Em
 	return x.Render(http.StatusOK, "forward.html", d)
 }
 
-func (h *handler) renderEmbed(x *web.Exchange, grant backend.Grant, title string, ignored []string) error {
+func (h *handler) renderEmbed(x *web.Exchange, grant backend.Grant, title, target string, ignored []string) error {
 	d := x.PageData("portal.untitled")
 	d.Title, d.Login = cmp.Or(title, d.Title), *grant.Login
 	grant.Login = nil // the page has it in its form or its frame
 	settings, err := json.Marshal(web.Object{
-		"origin": h.backend.Origin(), "grant": grant, "probe": grant.Probe, "cookie": h.backend.BrowserHoldsSession(), "ignored": ignored,
+		"origin": h.backend.Origin(), "grant": grant, "probe": grant.Probe, "cookie": h.backend.BrowserHoldsSession(),
+		"target": web.Fingerprint(target), "ignored": ignored,
 	})
 	if err != nil {
 		return err

@@ -78,7 +78,7 @@ func (s *Set) translateElement() {
 	var all []byte
 	for _, l := range s.messages.Languages {
 		texts := map[string]string{}
-		for _, id := range []string{"element.loading", "element.unreachable", "element.no_name", "element.bad_params", "action.new_tab"} {
+		for _, id := range []string{"element.loading", "element.unreachable", "element.no_name", "element.bad_params", "action.new_tab", "action.retry"} {
 			texts[id] = l.Say(id, nil)
 		}
 		encoded, _ := json.Marshal(texts) // a map of text always encodes

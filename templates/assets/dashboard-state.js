@@ -46,6 +46,7 @@
  *
  * @typedef {object} Dashboard
  * @property {boolean} cookie
+ * @property {boolean} viaGateway whether the dashboard's own calls go through the gateway, as in first-party mode
  * @property {Grant} grant the latest
  * @property {Shared} [shared]
  * @property {Frame} frame the one in view
@@ -75,7 +76,7 @@ class DashboardState {
   /** @param {DashboardFacts} facts @param {Moment} moment @returns {Dashboard} */
   static initial({ grant, cookie }, { at }) {
     return {
-      cookie, grant, frame: FrameState.opened(0, grant, at), spares: 0, lastId: 0,
+      cookie, viaGateway: !cookie && !grant.token, grant, frame: FrameState.opened(0, grant, at), spares: 0, lastId: 0,
       todo: "check", dueAt: grant.pending ? at : at + Repair.MUTE, upkeepAt: at, lookedAt: -Infinity,
       failures: 0, refused: false, suspect: false, missing: false, unreachable: false, probeForbidden: false, cookieless: 0, dismissed: false,
     };
@@ -185,7 +186,7 @@ class DashboardState {
   static view(d, at, now) {
     const { frame, problem } = d;
     if (problem && !frame.inUse && (frame.dead || Repair.outlastsFrame(problem))) {
-      const report = { state: problem.source === "check" ? "silent" : "error", cause: problem.cause };
+      const report = { state: problem.source === "check" && !d.viaGateway ? "silent" : "error", cause: problem.cause };
       return { cover: problem.source === "page" ? undefined : problem, report };
     }
     if (frame.hasLeft || (frame.dead && !frame.inUse)) return { bar: problem ?? { cause: "reconnecting" }, blank: true, report: { state: "loading" } };

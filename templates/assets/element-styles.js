@@ -18,9 +18,11 @@ const styles = sheet(`
   iframe.unheard { position: absolute; max-height: 100%; visibility: hidden }
   p { margin: auto 0; padding: 2em 0; text-align: center; color: inherit }
   iframe:not(.unheard) ~ p { position: absolute; inset: 40% 0 auto; padding: 0 }
+  p:has(+ button:not([hidden])) { margin-bottom: 0; padding-bottom: 1em }
+  button { margin: 0 auto auto; font: inherit }
   a { align-self: end; padding: 4px 0; font-size: 13px; color: inherit }
   :host([no-link]) a, :host(:fullscreen) a { display: none }
-  @media print { :host { break-inside: avoid } a { display: none } }
+  @media print { :host { break-inside: avoid } a, button { display: none } }
 `);
 
 /** About the pixels that fit on a sheet of A4 or Letter below a heading. A taller dashboard may start anywhere on a sheet. */

@@ -87,6 +87,7 @@ class GoodDataEmbed extends HTMLElement {
   #heightStyles = sheet("");
   #status = make("p", "status", { role: "status" });
   #link = make("a", "link", { target: "_blank", rel: "noopener", textContent: texts["action.new_tab"] });
+  #retry = make("button", "retry", { textContent: texts["action.retry"], onclick: () => this.reload() });
   #commands = new CommandQueue();
   /** @type {FrameLoader | undefined} */ #loader;
   /** It is undefined outside a document. @type {FrameReport | undefined} */ #report;
@@ -138,7 +139,8 @@ class GoodDataEmbed extends HTMLElement {
 
   /** @param {GoodDataParams} value */
   set params(value) {
-    this.setAttribute("params", toQuery(value).toString());
+    // A text that cannot be read is kept as it is, so that the element reports bad_params.
+    this.setAttribute("params", String(typeof value === "string" ? (readParams(value) ?? value) : toQuery(value)));
   }
 
   /**
@@ -165,7 +167,7 @@ class GoodDataEmbed extends HTMLElement {
     this.#shown = this.#wanted();
     this.#shownName = this.#title = name;
     this.#commands.dashboardRestarted();
-    this.#root.replaceChildren(this.#status, this.#link);
+    this.#root.replaceChildren(this.#status, this.#retry, this.#link);
 
     const query = readParams(this.params);
     if (!name) return this.#update({ state: "error", cause: "no_name" }, texts["element.no_name"]);
@@ -279,6 +281,7 @@ class GoodDataEmbed extends HTMLElement {
     this.#labelFrames();
     if (this.#status.textContent !== text) this.#status.textContent = text; // a screen reader would repeat an equal text
     this.#status.hidden = !text;
+    this.#retry.hidden = cause !== "unreachable";
     this.#link.hidden = Boolean(cause) || state === "signed-out"; // the frame then has a button of its own
     this.ariaBusy = String(state === "loading");
     if (state === "loading" && before?.state !== "loading") this.#commands.dashboardRestarted();

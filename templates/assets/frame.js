@@ -5,7 +5,7 @@
 addEventListener("DOMContentLoaded", () => {
   const HIDDEN_LOGIN_PATIENCE = 15_000;
 
-  /** @type {DashboardFacts & {origin: string, probe: string, ignored?: string[]}} */
+  /** @type {DashboardFacts & {origin: string, probe: string, target: string, ignored?: string[]}} */
   const settings = JSON.parse(document.body.dataset.settings ?? "");
   document.body.dataset.settings = "read"; // they may hold a token
   const first = /** @type {HTMLIFrameElement} */ (document.querySelector("iframe"));
@@ -139,7 +139,8 @@ addEventListener("DOMContentLoaded", () => {
     }
   }
 
-  const runner = new Runner({ dashboard: settings, refresh: () => Gateway.askForEmbed("rights"), perform, show });
+  const refresh = () => Gateway.askForEmbed("rights", { "Embedgate-Target": settings.target });
+  const runner = new Runner({ dashboard: settings, refresh, perform, show });
 
   // Messages are passed on as they came, text or object.
   addEventListener("message", ({ source, origin, data }) => {

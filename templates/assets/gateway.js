@@ -40,11 +40,12 @@ class Gateway {
   /**
    * Posts to an embed's own address, which checks the person's rights again.
    * @param {"visible" | "hidden" | "diagnose" | "reach" | "rights"} what
+   * @param {Record<string, string>} [headers]
    */
-  static askForEmbed(what) {
+  static askForEmbed(what, headers) {
     const url = new URL(location.href);
     url.searchParams.set("frame", what);
-    return Gateway.call(url, { method: "POST" });
+    return Gateway.call(url, { method: "POST", headers });
   }
 
   /** @param {string} text */

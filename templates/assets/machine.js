@@ -83,7 +83,7 @@ class Machine {
       return { content: "shown", blank: own.blank, [own.cover ? "cover" : "bar"]: problem, report: failed };
     }
     // In first-party mode a dashboard's own calls go through the gateway, so they are failing too.
-    const bar = dashboard && !dashboard.cookie && !dashboard.grant.token && !own?.cover ? problem : undefined;
+    const bar = dashboard?.viaGateway && !own?.cover ? problem : undefined;
     return { ...own, content: "shown", bar: bar ?? own?.bar };
   }
 }

@@ -162,7 +162,7 @@ class Repair {
   /** @param {Dashboard} d @param {Diagnosis} diagnosis @returns {Problem | undefined} */
   static #problemIn(d, { cause, title, text, reference }) {
     const isDisproved = cause === "framing_refused" && (d.frame.spoke || d.frame.inUse);
-    if (cause && cause !== "blocked" && !isDisproved) return { cause, title, text, reference, source: title ? undefined : "check" };
+    if (cause && cause !== "blocked" && !isDisproved) return { cause, title, text, reference, source: "check" };
     return d.unreachable ? { cause: "gooddata_unreachable", reference, source: "check" } : undefined;
   }
 }

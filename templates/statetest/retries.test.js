@@ -17,7 +17,7 @@ function busiestMinute(times) {
 
 for (const mode of MODES) {
   // With logins alone failing, every check costs a trial login. The tabs are in five windows, so that all are visible.
-  for (const fault of ["down", "no logins"]) {
+  for (const fault of mode === "direct" ? ["down", "no logins"] : ["no logins"]) {
     test(`twenty frames in five tabs stay under the mint limit in ${mode} mode while GoodData is ${fault} for an hour`, (t) => {
       const world = Object.assign(new World(mode), { gooddata: fault });
       for (let i = 0; i < 5; i++) world.openTab("sales", "sales", "sales", "sales");

@@ -130,6 +130,10 @@ func TestTheElementReloadsOnlyForAChange(t *testing.T) {
 	s.waitForDashboards(rig.Ada + " Americas")
 	Equal(t, "loads for a new name and new params", s.eval("frameCount"), "1")
 
+	s.eval(`embed.params = "{not JSON"`)
+	s.waitFor(`events.at(-1) == "error bad_params" && !frame()`)
+	s.eval(`embed.params = ""`)
+	s.waitForDashboards(rig.Ada + " All")
 	s.eval(`embed.setAttribute("params", {"label.region": "Asia"})`)
 	s.waitFor(`events.at(-1) == "error bad_params" && !frame()`)
 }

@@ -99,13 +99,17 @@ func TestTheElementRetriesQuietly(t *testing.T) {
 	Equal(t, "a retry as soon as the browser is online", f.eval(`dispatchEvent(new Event("online")); Boolean(frame())`), "true")
 	Equal(t, "changes of the status text", f.eval("[textChanges, text.checkVisibility()].join()"), "0,true")
 
+	f.waitFor("!frame()")
+	Equal(t, "a retry at a press of the button", f.eval(`embed.shadowRoot.querySelector("button:not([hidden])").click(); Boolean(frame())`), "true")
+	f.waitFor(`embed.state == "error"`)
+
 	f.setWindowState("minimized")
 	f.waitFor("document.hidden && timers.size == 0 && !frame()")
 	f.spoil(nil)
 	Equal(t, "a retry in a hidden tab", f.eval(`dispatchEvent(new Event("online")); Boolean(frame())`), "false")
 	f.setWindowState("normal")
 	f.waitForDashboards(rig.Ada + " Asia")
-	Equal(t, "states", f.eval("states()"), "loading,error unreachable,loading,loaded")
+	Equal(t, "states", f.eval("states()"), "loading,error unreachable,loading,error unreachable,loading,loaded")
 }
 
 func TestTheElementGetsPastARequestThatHangs(t *testing.T) {

@@ -147,6 +147,10 @@ func TestTheHomePageFollowsTheListAndKeepsAnOpenDashboard(t *testing.T) {
 	s.waitFor(`document.querySelector(".switcher")?.textContent.includes("Finance")`)
 	Equal(t, "dashboards", s.dashboards(), []string{rig.Ben + " Asia"})
 
+	s.Reload("embeds: {sales: {target: '/dashboards/embedded/#/project/W/dashboard/corrected'}}")
+	s.poll()
+	s.waitInDashboard(`document.querySelector("#name").textContent`, "Corrected")
+
 	s.visit(s.URL + "/")
 	s.Reload("embeds: {other: null}")
 	s.poll()
@@ -199,7 +203,9 @@ func TestALongLinkKeepsItsFiltersThroughSignIn(t *testing.T) {
 	s.signIn(link, "ada").waitForDashboards(rig.Ada + " " + region)
 	Equal(t, "the address, and what the tab still stores", s.eval("location.href + JSON.stringify(sessionStorage)"), link+"{}")
 
-	s.visit(s.URL + "/_gateway/signed-in?shortened=/_gateway/portal/sales") // as in a tab that has lost its copy
+	s.eval(`sessionStorage["embedgate:/_gateway/link"] = '"/_gateway/portal/finance?left=by+someone+else"'`)
+	s.open(s.URL + "/_gateway/signed-in?shortened=/_gateway/portal/sales").waitForPage(`document.body.dataset.cause && !sessionStorage.length`)
+	s.net.settle()
 	Contains(t, s.text(), "its filters were lost", "Continue without filters")
 }
 
