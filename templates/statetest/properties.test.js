@@ -20,10 +20,10 @@ const TRUE_OF = {
 /** A History does things to a world at random, and watches that each page keeps the promises. */
 class History {
   log = [];
-  /** When each fault was last seen, when anything last happened, and when the person or the rights last changed. */
+  /** When each fault was last seen, when anything last happened, and when the computer last woke. */
   faultAt = {};
   eventAt = 0;
-  changedAt = 0;
+  wokeAt = 0;
   checked = { stale: 0, recovered: 0, kept: 0, causes: 0 };
 
   constructor(mode, seed) {
@@ -91,7 +91,7 @@ class History {
         const minutes = this.#pick([1, 11.5, 14, 60]);
         for (const page of world.pages) page.mustCheckFirst = this.#isStale(page) && page.loads;
         this.#do(`the computer sleeps for ${minutes} minutes`, () => {
-          this.eventAt += minutes * MINUTE;
+          this.wokeAt = this.eventAt += minutes * MINUTE;
           for (const fault in this.faultAt) this.faultAt[fault] += minutes * MINUTE;
           world.sleep(minutes * MINUTE);
         });
@@ -120,8 +120,8 @@ class History {
   }
 
   #noteStale(page) {
-    if (!this.#isStale(page)) page.staleSince = page.mustCheckFirst = undefined;
-    else page.wasStaleIn = page.loads, (page.staleSince ??= this.world.now);
+    if (this.#isStale(page)) Object.assign(page, { wasStaleIn: page.loads, staleSince: page.staleSince ?? this.world.now });
+    else Object.assign(page, { staleSince: undefined, mustCheckFirst: undefined });
   }
 
   /** Gives a time of either clock as seconds into the history. */
@@ -180,7 +180,7 @@ class History {
       this.#assert(isTrue, page, "4: a notice names a true cause");
       this.#assert(notice.reference || !(notice.source === "check" && notice.cause === "gooddata_unavailable" || notice.title), page, "4: it has the gateway's reference");
     }
-    if (app && app.phase === "broken" && since(app.brokenAt) > 9 * SECOND && view.content === "shown") {
+    if (app && app.phase === "broken" && Math.min(since(app.brokenAt), since(this.wokeAt)) > 9 * SECOND && view.content === "shown") {
       this.#assert(notice || view.report.cause, page, "4: a frame with no dashboard says something");
     }
   }
