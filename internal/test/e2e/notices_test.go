@@ -49,7 +49,9 @@ func TestEachCauseOfNoDashboardIsNamed(t *testing.T) {
 	s.waitForCover("GoodData refused your login / Try again")
 	Equal(t, "audit", s.Audit("gooddata_refused")[0]["gooddata_email"], any("cleo@example.com"))
 	s.click("Try again") // the page alone would open no new frame while GoodData refuses
-	Eventually(t, "a new frame", func() bool { return len(s.inFrames("/_gateway/embed/", `document.querySelector("iframe:not([name=gooddata])").name`)) > 0 })
+	Eventually(t, "a new frame", func() bool {
+		return len(s.inFrames("/_gateway/embed/", `document.querySelector("iframe:not([name=gooddata])").name`)) > 0
+	})
 	s.Sim.AddUser(simulator.User{Login: "cleo@example.com", Provider: "example.com"})
 	s.waitForDashboards("cleo@example.com All")
 	Equal(t, "the cover", s.cover(), "")
