@@ -77,7 +77,7 @@ class DashboardState {
   static initial({ grant, cookie }, { at }) {
     return {
       cookie, viaGateway: !cookie && !grant.token, grant, frame: FrameState.opened(0, grant, at), spares: 0, lastId: 0,
-      todo: "check", dueAt: grant.pending ? at : at + Repair.MUTE, upkeepAt: at, lookedAt: -Infinity,
+      todo: "check", dueAt: Repair.firstCheckAt(grant, at), upkeepAt: at, lookedAt: -Infinity,
       failures: 0, refused: false, suspect: false, missing: false, unreachable: false, probeForbidden: false, cookieless: 0, dismissed: false,
     };
   }

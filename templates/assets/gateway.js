@@ -34,7 +34,10 @@ class Gateway {
   }
 
   static status() {
-    return Gateway.call(Page.gateway + "status", {}, (text) => [Gateway.#json(text)].find((status) => typeof status?.who === "string"));
+    return Gateway.call(Page.gateway + "status", {}, (text) => {
+      const status = Gateway.#json(text);
+      return typeof status?.who === "string" ? status : undefined;
+    });
   }
 
   /**

@@ -23,6 +23,14 @@ class Repair {
     return source === "frame" || cause === "blocked";
   }
 
+  /**
+   * Returns when to check a frame that has just been opened. Only a check can tell how a pending login of the gateway's ends.
+   * @param {Grant} grant @param {number} openedAt
+   */
+  static firstCheckAt({ pending }, openedAt) {
+    return pending ? openedAt : openedAt + Repair.MUTE;
+  }
+
   /** @param {Dashboard} d @param {Context} context */
   static plan(d, context) {
     const { at, isShown, effects } = context;
@@ -80,7 +88,7 @@ class Repair {
       return;
     }
     const problem = d.problem && Repair.outlastsFrame(d.problem) ? d.problem : undefined;
-    Object.assign(d, { frame, problem, spare: undefined, spares: 0, dismissed: false, dueAt: grant.pending ? at : at + Repair.MUTE });
+    Object.assign(d, { frame, problem, spare: undefined, spares: 0, dismissed: false, dueAt: Repair.firstCheckAt(grant, at) });
   }
 
   /**

@@ -20,13 +20,12 @@ class Runner {
   /** @param {Extras} extras */
   constructor(extras) {
     const facts = Page.facts(document);
-    const failures = Runner.#countFailures("retries" in facts);
     this.#extras = extras;
     this.#state = Machine.initial({
       status: Page.status(document), visible: !document.hidden, canReload: "canReload" in facts,
       // A tab on first-party mode's second host has no sign-in route of its own.
       reloadsToSignIn: window === top ? "framed" in facts : !Page.isInOwnTab(),
-      retry: "retries" in facts ? { failures, atLeast: Number(facts.retries) * 1000 } : undefined,
+      retry: "retries" in facts ? { failures: Runner.#countFailure(), atLeast: Number(facts.retries) * 1000 } : undefined,
     }, extras.dashboard, this.#moment());
   }
 
@@ -95,12 +94,8 @@ class Runner {
     }
   }
 
-  /**
-   * Returns how many times in a row this address has failed, which a reload would otherwise forget.
-   * @param {boolean} hasFailed
-   */
-  static #countFailures(hasFailed) {
-    if (!hasFailed) return 0;
+  /** Counts one more failure of this address, and returns how many there have been in a row, which a reload would otherwise forget. */
+  static #countFailure() {
     const key = "failures " + location.pathname;
     const last = Page.recall("sessionStorage", key);
     const failures = Math.abs(Date.now() - last?.at) < 3 * Backoff.FAULT ? last.failures + 1 : 1;

@@ -6,6 +6,12 @@ class SignIn {
   static #ALWAYS_KEPT = 300;
   static #MAX_ADDRESS = 8000;
 
+  /** Returns the path, query and fragment that the whole tab shows, or on another site this frame's own. */
+  static #shownAddress() {
+    const { pathname, search, hash } = (Page.isInOwnTab() && top ? top : window).location;
+    return pathname + search + hash;
+  }
+
   /**
    * Returns a sign-in's address with another place to come back to. The gateway may find that place too long
    * to keep, and then comes back to a page that says so. The tab keeps a copy, with which that page goes on.
@@ -13,8 +19,8 @@ class SignIn {
    * @param {string} place
    */
   static #returningTo(address, place) {
-    const { pathname, search, hash } = (Page.isInOwnTab() && top ? top : window).location;
-    if ((pathname + search + hash).length > SignIn.#ALWAYS_KEPT) Page.remember("sessionStorage", "link", pathname + search + hash);
+    const shown = SignIn.#shownAddress();
+    if (shown.length > SignIn.#ALWAYS_KEPT) Page.remember("sessionStorage", "link", shown);
     const url = new URL(address);
     const notice = Page.gateway + "signed-in?shortened=";
     for (const shorter of [place, place.startsWith(notice) ? place.split("#")[0] : notice + encodeURIComponent(place.split(/[?#]/)[0]), notice]) {
@@ -42,8 +48,7 @@ class SignIn {
     const namesPlace = new URL(link.href).searchParams.has("rd");
     if (window === top && namesPlace) return;
     if (Page.isInOwnTab()) {
-      const { pathname, search, hash } = (top ?? window).location;
-      link.href = SignIn.#returningTo(link.href, pathname + search + hash);
+      link.href = SignIn.#returningTo(link.href, SignIn.#shownAddress());
       return;
     }
     // Sign-in could not come back to another site's tab, so it gets a new one, which closes afterwards.
