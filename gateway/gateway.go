@@ -20,6 +20,7 @@ import (
 	"github.com/embedgate/embedgate/gateway/internal/backend/firstparty"
 	"github.com/embedgate/embedgate/gateway/internal/handoff"
 	"github.com/embedgate/embedgate/gateway/internal/proxy"
+	"github.com/embedgate/embedgate/gateway/internal/proxy/cookiejar"
 	"github.com/embedgate/embedgate/gateway/internal/web"
 	"github.com/embedgate/embedgate/internal/bundle"
 	"github.com/embedgate/embedgate/internal/gooddata"
@@ -52,7 +53,7 @@ type handler struct {
 	store    *auth.Store
 	sessions *auth.Service
 	rules    *access.Table
-	cookies  *proxy.Cookies
+	cookies  *cookiejar.Jar
 	portal   *proxy.Portal
 	backend  backend.Backend
 	routes   *web.Router
@@ -79,7 +80,8 @@ func (g *Gateway) Reload(b *bundle.Bundle) (err error) {
 			Config: cfg, Pages: b.Pages, Log: o.Log, Metrics: o.Metrics, Audit: o.Audit, Now: o.Now,
 			AnonymousFailures: web.NewLimitByAddress(maxFailuresLogged),
 		},
-		store: o.Store, draining: &g.draining, rules: access.New(cfg), cookies: proxy.NewCookies(cfg, o.Store, o.Now, o.Log),
+		store: o.Store, draining: &g.draining, rules: access.New(cfg),
+		cookies:  cookiejar.New(cfg, o.Store, g.latestSessions, o.Now, o.Log),
 		policy:   policyOf(cfg),
 		linkKeys: keyring.New(cfg.Session, "embed link"),
 		logins:   web.NewLimitByAddress(2 * cfg.Limits.LoginsPerMinute), // a start and a callback each
@@ -133,6 +135,8 @@ func (g *Gateway) latest() (*auth.Service, *access.Table) {
 	h := g.current.Load()
 	return h.sessions, h.rules
 }
+
+func (g *Gateway) latestSessions() *auth.Service { return g.current.Load().sessions }
 
 // Drain makes readyz fail from now on. All else is served as before.
 func (g *Gateway) Drain() { g.draining.Store(true) }

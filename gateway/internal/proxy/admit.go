@@ -10,6 +10,7 @@ import (
 
 	"github.com/embedgate/embedgate/auth"
 	"github.com/embedgate/embedgate/gateway/internal/access"
+	"github.com/embedgate/embedgate/gateway/internal/proxy/cookiejar"
 	"github.com/embedgate/embedgate/gateway/internal/web"
 	"github.com/embedgate/embedgate/internal/httpheader"
 	"github.com/embedgate/embedgate/internal/identity"
@@ -26,6 +27,8 @@ type admission struct {
 	session   *auth.Session
 	bearer    *auth.Bearer
 	preflight bool
+	// cookies are the request's, as the jar sees them for this caller.
+	cookies cookiejar.Request
 }
 
 // admit applies the rules to a request with that method.
@@ -37,29 +40,40 @@ func (p *Portal) admit(x *web.Exchange, route access.Route, method string) (a ad
 	switch {
 	case a.route.Public():
 		a.session, _ = x.Session(p.Sessions)
-		return a, nil
+		return p.withCookies(x, a), nil
 	case a.route.PassesPreflight() && isPreflight(method, x.Request):
 		a.preflight = true
-		return a, nil
+		return p.withCookies(x, a), nil
 	}
 	audience := a.route.BearerAudience()
 	if scheme, token, _ := strings.Cut(h.Get("Authorization"), " "); audience != "" && strings.EqualFold(scheme, "Bearer") {
 		a.bearer, err = p.admitBearer(x, a.route, strings.TrimSpace(token))
-		return a, err
+		return p.withCookies(x, a), err
 	}
 	a.session, err = x.Session(p.Sessions)
+	a = p.withCookies(x, a)
 	switch {
 	case errors.Is(err, auth.ErrNoSession) && audience != "":
 		x.Header().Set("WWW-Authenticate", bearerChallenge)
 		return a, err
 	case err != nil:
 		return a, err
-	case method == http.MethodGet && httpheader.KindOf(h) == httpheader.Page && p.Cookies.AreAnothers(x.Request, a.session):
+	case method == http.MethodGet && httpheader.KindOf(h) == httpheader.Page && a.cookies.NeedsHandOver():
 		return a, auth.ErrNoSession // the sign-in route finishes handing the browser over
 	case !a.route.Admits(x.Person):
 		return a, pathDenied.WithGroupsNote(x.Person, a.route.ByGroup())
 	}
 	return a, nil
+}
+
+// withCookies reads the request's cookies, once the caller is known.
+func (p *Portal) withCookies(x *web.Exchange, a admission) admission {
+	caller := cookiejar.Caller{Session: a.session, Bearer: a.bearer}
+	if a.session != nil {
+		caller.Memo = &memoOf(a.session).cookies
+	}
+	a.cookies = p.Cookies.Read(x.Request, x.Path, caller)
+	return a
 }
 
 // bearerChallenge is RFC 6750's, section 3.

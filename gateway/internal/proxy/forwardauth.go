@@ -95,7 +95,7 @@ func (p *Portal) describe(x *web.Exchange, a admission, knowsPath bool, maxAsser
 		x.Header().Set("X-Embedgate-Assertion", "")
 		x.Header().Set("Cookie", "")
 	case knowsPath:
-		x.Header().Set("Cookie", p.Cookies.ForPortal(x.Request, a.session, x.Path))
+		x.Header().Set("Cookie", a.cookies.ForUpstream())
 	}
 	return nil
 }

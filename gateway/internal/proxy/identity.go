@@ -44,7 +44,7 @@ func (p *Portal) identityFor(a admission, audience string, maxAssertedGroups int
 	} else if a.session == nil {
 		return nil, nil
 	}
-	m := p.Cookies.memoOf(a.session)
+	m := memoOf(a.session)
 	known := *cmp.Or(m.identities.Load(), new([]*identityHeaders))
 	isSame := func(i *identityHeaders) bool {
 		return i.audience == audience && i.maxAssertedGroups == maxAssertedGroups

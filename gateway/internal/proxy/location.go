@@ -67,7 +67,7 @@ func (u *upstream) publicCookie(line string) string {
 		name, value, _ := strings.Cut(attribute, "=")
 		switch value = strings.TrimSpace(value); strings.ToLower(strings.TrimSpace(name)) {
 		case "domain":
-			if !strings.HasSuffix("."+strings.ToLower(u.portal.Cookies.hostname), "."+strings.ToLower(strings.TrimPrefix(value, "."))) {
+			if !strings.HasSuffix("."+strings.ToLower(u.portal.Cookies.Hostname()), "."+strings.ToLower(strings.TrimPrefix(value, "."))) {
 				continue
 			}
 		case "path":

@@ -11,6 +11,7 @@ import (
 
 	"github.com/embedgate/embedgate/auth"
 	"github.com/embedgate/embedgate/gateway/internal/access"
+	"github.com/embedgate/embedgate/gateway/internal/proxy/cookiejar"
 	"github.com/embedgate/embedgate/gateway/internal/web"
 	"github.com/embedgate/embedgate/internal/httpheader"
 )
@@ -22,7 +23,7 @@ type Options struct {
 	Env      *web.Env
 	Sessions *auth.Service
 	Rules    *access.Table
-	Cookies  *Cookies
+	Cookies  *cookiejar.Jar
 	Latest   Latest
 	// Roots has an entry for each upstream.
 	Roots []*x509.CertPool

@@ -84,7 +84,7 @@ func (u *upstream) serve(x *web.Exchange, route access.Route) error {
 
 func (u *upstream) rewrite(pr *httputil.ProxyRequest) {
 	call, h := CallOf(pr.In), pr.Out.Header
-	SendTo(pr, u.target, cmp.Or(u.added+access.Strip(call.Path, u.removed), "/"), u.portal.Cookies.ForPortal(pr.In, call.Session, call.Path))
+	SendTo(pr, u.target, cmp.Or(u.added+access.Strip(call.Path, u.removed), "/"), call.admission.cookies.ForUpstream())
 	pr.Out.Host = u.Host
 	u.translateDestination(h)
 	stripHeaders(h, u.portal.ownHeaders)
@@ -111,19 +111,17 @@ func (u *upstream) RoundTrip(r *http.Request) (*http.Response, error) {
 }
 
 func (u *upstream) modify(response *http.Response) {
-	call, h, cookies := CallOf(response.Request), response.Header, u.portal.Cookies
+	call, h := CallOf(response.Request), response.Header
 	if call.admission.preflight {
 		keepOnlyCORS(response)
 	}
 	for i, line := range h["Set-Cookie"] {
 		h["Set-Cookie"][i] = u.publicCookie(line)
 	}
-	cookies.FromPortal(call.Request, call.Session, call.Path, h)
+	call.admission.cookies.FromUpstream(h)
 	Relocate(h, u.publicAddress)
 	if route := call.admission.route; !route.Public() {
 		keepPrivate(response, call.Path, route.Limited())
-		if call.Session != nil {
-			cookies.adopt(call.Request, h, cookies.memoOf(call.Session).tags)
-		}
+		call.admission.cookies.Adopt(h)
 	}
 }

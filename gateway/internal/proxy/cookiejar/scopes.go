@@ -1,4 +1,4 @@
-package proxy
+package cookiejar
 
 import (
 	"cmp"
@@ -8,7 +8,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/embedgate/embedgate/auth"
 	"github.com/embedgate/embedgate/internal/cookie"
 )
 
@@ -96,7 +95,7 @@ func (p place) deletionLines(hostname string, secure bool) []string {
 }
 
 // noteSent notes the cookies of a request for path.
-func (c *Cookies) noteSent(ctx context.Context, session *auth.Session, header, path string) {
+func (c *Jar) noteSent(ctx context.Context, m *Memo, header, path string) {
 	path, _, _ = strings.Cut(path, ";") // it could not stand in a Set-Cookie
 	path = firstSegments(path, maxGuessedDepth)
 	if len(path) > maxPlaceBytes/2 {
@@ -111,7 +110,7 @@ func (c *Cookies) noteSent(ctx context.Context, session *auth.Session, header, p
 			sent = append(sent, place{Name: name, Path: path, Guessed: true, Fingerprint: fingerprint(pair)})
 		}
 	}
-	c.note(ctx, session, sent) // after a failure, the next request tries again
+	c.note(ctx, m, sent) // after a failure, the next request tries again
 }
 
 // noteSet notes the cookies of a reply for path. It reads them as leniently as
@@ -119,7 +118,7 @@ func (c *Cookies) noteSent(ctx context.Context, session *auth.Session, header, p
 //
 // It returns the lines that the browser may get. If the store fails, those leave
 // out each cookie that only a note could lead to, since the next person would inherit it.
-func (c *Cookies) noteSet(ctx context.Context, session *auth.Session, lines []string, path string) []string {
+func (c *Jar) noteSet(ctx context.Context, m *Memo, lines []string, path string) []string {
 	var set []place
 	var safeWithoutNote []string
 	for _, line := range lines {
@@ -146,23 +145,23 @@ func (c *Cookies) noteSet(ctx context.Context, session *auth.Session, lines []st
 			safeWithoutNote = append(safeWithoutNote, line)
 		}
 	}
-	if !c.note(ctx, session, set) {
+	if !c.note(ctx, m, set) {
 		return safeWithoutNote
 	}
 	return lines
 }
 
-func (c *Cookies) isDeletion(line string) bool {
+func (c *Jar) isDeletion(line string) bool {
 	set, err := http.ParseSetCookie(line)
 	return err == nil && (set.MaxAge < 0 || set.MaxAge == 0 && !set.Expires.IsZero() && set.Expires.Before(c.now()))
 }
 
 // note stores those of the places that are new, and reports whether it could.
-func (c *Cookies) note(ctx context.Context, session *auth.Session, places []place) bool {
+func (c *Jar) note(ctx context.Context, m *Memo, places []place) bool {
 	if len(places) == 0 {
 		return true
 	}
-	m, today := c.memoOf(session), c.now().Unix()/(24*60*60)
+	today := c.now().Unix() / (24 * 60 * 60)
 	ctx = context.WithoutCancel(ctx)
 	m.mu.Lock()
 	defer m.mu.Unlock()
@@ -192,7 +191,7 @@ func (c *Cookies) note(ctx context.Context, session *auth.Session, places []plac
 }
 
 // readPlaces returns nil only with an error.
-func (c *Cookies) readPlaces(ctx context.Context, tag string) ([]place, error) {
+func (c *Jar) readPlaces(ctx context.Context, tag string) ([]place, error) {
 	sealed, err := c.store.Note(ctx, "cookies:"+tag)
 	if err != nil {
 		return nil, err
@@ -201,14 +200,14 @@ func (c *Cookies) readPlaces(ctx context.Context, tag string) ([]place, error) {
 }
 
 // openPlaces reads what is missing, or sealed under a forgotten secret, as no places.
-func (c *Cookies) openPlaces(sealed []byte, tag string) []place {
+func (c *Jar) openPlaces(sealed []byte, tag string) []place {
 	var places []place
 	c.noteKeys.Open(sealed, tag, &places)
 	return append([]place{}, places...)
 }
 
 // addPlaces returns all places as they are stored afterwards, or nil with an error.
-func (c *Cookies) addPlaces(ctx context.Context, tag string, fresh []place) ([]place, error) {
+func (c *Jar) addPlaces(ctx context.Context, tag string, fresh []place) ([]place, error) {
 	var all []place
 	err := c.store.UpdateNote(ctx, "cookies:"+tag, cookieLife, func(old []byte) ([]byte, error) {
 		all = trimPlaces(slices.Concat(fresh, c.openPlaces(old, tag)))

@@ -1,4 +1,5 @@
-package proxy
+// Package cookiejar keeps the cookies that upstreams set in a browser with the person they were set for.
+package cookiejar
 
 import (
 	"cmp"
@@ -10,8 +11,6 @@ import (
 	"net/url"
 	"slices"
 	"strings"
-	"sync"
-	"sync/atomic"
 	"time"
 
 	"golang.org/x/time/rate"
@@ -30,15 +29,16 @@ const (
 	maxGuestCookies  = 20
 )
 
-// Cookies makes the portal's cookies belong to one person, in three steps:
+// Jar makes the portal's cookies belong to one person, in three steps:
 //
 //  1. A long-lived cookie of ours names the browser's owner: whoever signed in last.
-//  2. While a person works, the gateway notes where their cookies are (see places.go).
+//  2. While a person works, the gateway notes where their cookies are (see scopes.go).
 //  3. When someone else signs in, the owner's cookies are deleted at those places.
 //
 // Until then, the portal gets them only with the owner's session. A browser with
 // no owner keeps what it has, so that nothing is lost at an upgrade.
-type Cookies struct {
+type Jar struct {
+	sessions          func() *auth.Service
 	store             *auth.Store
 	now               func() time.Time
 	log               *slog.Logger
@@ -53,12 +53,13 @@ type Cookies struct {
 	hasPortal bool
 }
 
-// NewCookies takes a valid config.
-func NewCookies(cfg *config.Config, store *auth.Store, now func() time.Time, log *slog.Logger) *Cookies {
+// New takes a valid config. sessions returns the service of the newest config, since a reply may outlive a reload.
+func New(cfg *config.Config, store *auth.Store, sessions func() *auth.Service, now func() time.Time, log *slog.Logger) *Jar {
 	public, _ := url.Parse(cfg.PublicURL)
 	scope := cookie.Scope{Secure: cfg.Derived.Secure, Base: cfg.Derived.Base}
-	c := &Cookies{
-		store: store, now: now, log: log, failures: rate.Sometimes{Interval: 5 * time.Second},
+	c := &Jar{
+		sessions: sessions,
+		store:    store, now: now, log: log, failures: rate.Sometimes{Interval: 5 * time.Second},
 		tagKeys: keyring.New(cfg.Session, "cookie owner"), noteKeys: keyring.New(cfg.Session, "cookie places"),
 		scope: scope, ownerName: scope.Name("owner"), guestName: scope.Name("guest"),
 		issuer: cfg.OIDC.Issuer, hostname: public.Hostname(), hasPortal: len(cfg.Upstreams)+len(cfg.TrustedProxies) > 0,
@@ -70,83 +71,25 @@ func NewCookies(cfg *config.Config, store *auth.Store, now func() time.Time, log
 	return c
 }
 
-// memo is what is costly to work out for a session, and is kept with its snapshot.
-type memo struct {
-	tags       []string // see tagsOf
-	identities atomic.Pointer[[]*identityHeaders]
-
-	mu     sync.Mutex
-	places []place // nil until the person's note has been read
-}
-
-func (c *Cookies) memoOf(session *auth.Session) *memo {
-	if session.Memo.Load() == nil {
-		session.Memo.CompareAndSwap(nil, &memo{tags: c.tagsOf(session.Person.Subject)})
-	}
-	return session.Memo.Load().(*memo)
-}
-
 // tagsOf returns what the owner cookie may say for a person: the current tag,
 // then those under old secrets.
-func (c *Cookies) tagsOf(subject string) []string {
+func (c *Jar) tagsOf(subject string) []string {
 	return c.tagKeys.SignAll(c.issuer + "\n" + subject)
 }
 
 // ownerOf returns the browser's owner or "", and how far the deletion of their cookies has got.
-func (c *Cookies) ownerOf(r *http.Request) (tag, deletedUpTo string) {
+func (c *Jar) ownerOf(r *http.Request) (tag, deletedUpTo string) {
 	if sent, err := r.Cookie(c.ownerName); err == nil {
 		tag, deletedUpTo, _ = strings.Cut(sent.Value, ".")
 	}
 	return tag, deletedUpTo
 }
 
-func (c *Cookies) isPersonal(pair string) bool {
+func (c *Jar) isPersonal(pair string) bool {
 	return strings.TrimSpace(pair) != "" && !cookie.IsOurs(pair) && !slices.Contains(c.keep, cookie.NameOf(pair))
 }
 
-// AreAnothers reports whether the browser's cookies are not the session's
-// person's. The session is nil for someone who is not signed in.
-func (c *Cookies) AreAnothers(r *http.Request, session *auth.Session) bool {
-	owner, _ := c.ownerOf(r)
-	return c.hasPortal && owner != "" && (session == nil || !slices.Contains(c.memoOf(session).tags, owner))
-}
-
-// ForPortal returns the Cookie header that the portal may see, and notes what is in it.
-func (c *Cookies) ForPortal(r *http.Request, session *auth.Session, path string) string {
-	if c.AreAnothers(r, session) {
-		guests := c.guestCookies(r)
-		return cookie.Without(r.Header["Cookie"], func(pair string) bool {
-			return cookie.IsOurs(pair) || c.isPersonal(pair) && !slices.Contains(guests, fingerprint(pair))
-		})
-	}
-	header := cookie.Without(r.Header["Cookie"], cookie.IsOurs)
-	if session != nil && header != "" {
-		c.noteSent(r.Context(), session, header, path)
-	}
-	return header
-}
-
-// FromPortal notes the cookies that a reply sets, and removes any that are named like ours.
-func (c *Cookies) FromPortal(r *http.Request, session *auth.Session, path string, reply http.Header) {
-	cookie.DropSet(reply, cookie.IsOurs)
-	switch lines := reply["Set-Cookie"]; {
-	case len(lines) == 0:
-	case session != nil:
-		reply["Set-Cookie"] = c.noteSet(r.Context(), session, lines, path)
-	case c.AreAnothers(r, nil):
-		// What a public page gives a visitor is the visitor's, and must come back to it.
-		guests := c.guestCookies(r)
-		for _, line := range lines {
-			pair, _, _ := strings.Cut(line, ";")
-			if mark := fingerprint(pair); !slices.Contains(guests, mark) {
-				guests = append(guests, mark)
-			}
-		}
-		c.scope.Set(reply, c.guestName, strings.Join(guests[max(0, len(guests)-maxGuestCookies):], "."), cookieLife)
-	}
-}
-
-func (c *Cookies) guestCookies(r *http.Request) []string {
+func (c *Jar) guestCookies(r *http.Request) []string {
 	if sent, err := r.Cookie(c.guestName); err == nil {
 		return strings.Split(sent.Value, ".")
 	}
@@ -161,13 +104,13 @@ func fingerprint(text string) string {
 
 // Adopt makes a person the owner of a browser that has none, or that names them
 // under an old secret. The reply must not be one that a shared cache may keep.
-func (c *Cookies) Adopt(r *http.Request, reply http.Header, subject string) {
+func (c *Jar) Adopt(r *http.Request, reply http.Header, subject string) {
 	if subject != "" {
 		c.adopt(r, reply, c.tagsOf(subject))
 	}
 }
 
-func (c *Cookies) adopt(r *http.Request, reply http.Header, tags []string) {
+func (c *Jar) adopt(r *http.Request, reply http.Header, tags []string) {
 	if owner, _ := c.ownerOf(r); c.hasPortal && (owner == "" || slices.Contains(tags[1:], owner)) {
 		if err := c.setOwner(r.Context(), reply, tags, owner); err != nil {
 			c.logFailure(err)
@@ -176,7 +119,7 @@ func (c *Cookies) adopt(r *http.Request, reply http.Header, tags []string) {
 }
 
 // setOwner takes the person's notes along if they are under an old tag.
-func (c *Cookies) setOwner(ctx context.Context, reply http.Header, tags []string, owner string) error {
+func (c *Jar) setOwner(ctx context.Context, reply http.Header, tags []string, owner string) error {
 	if slices.Contains(tags[1:], owner) {
 		old, err := c.readPlaces(ctx, owner)
 		if err != nil {
@@ -196,7 +139,7 @@ func (c *Cookies) setOwner(ctx context.Context, reply http.Header, tags []string
 // HandOver gives the browser to the person who has just signed in. previous is
 // whose session it had until now, or "". If more has to be deleted than fits in
 // one reply, done is false, and the browser's next request must come here again.
-func (c *Cookies) HandOver(r *http.Request, reply http.Header, subject, previous string) (done bool, err error) {
+func (c *Jar) HandOver(r *http.Request, reply http.Header, subject, previous string) (done bool, err error) {
 	if !c.hasPortal {
 		return true, nil
 	}
@@ -241,7 +184,7 @@ type deletion struct{ order, line string }
 
 // deletions covers the noted places, and the cookies that r itself carries.
 // Those come last, because they also show which guesses can be passed over.
-func (c *Cookies) deletions(r *http.Request, places []place) []deletion {
+func (c *Jar) deletions(r *http.Request, places []place) []deletion {
 	var all []deletion
 	add := func(stage string, p place) {
 		for _, line := range p.deletionLines(c.hostname, c.scope.Secure) {
@@ -267,6 +210,6 @@ func (c *Cookies) deletions(r *http.Request, places []place) []deletion {
 	return all
 }
 
-func (c *Cookies) logFailure(err error) {
+func (c *Jar) logFailure(err error) {
 	c.failures.Do(func() { c.log.Error("cannot note where the portal's cookies are", "error", err) })
 }
