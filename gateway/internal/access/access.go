@@ -6,14 +6,13 @@
 package access
 
 import (
-	"cmp"
 	"errors"
+	"fmt"
 	"net/url"
 	"slices"
 	"strings"
 
 	"github.com/embedgate/embedgate/internal/config"
-	"github.com/embedgate/embedgate/internal/identity"
 )
 
 // Why Find refuses a path.
@@ -22,99 +21,65 @@ var (
 	ErrOutside   = errors.New("the path is outside public_url")
 )
 
-// Route is what applies to a path.
-type Route struct {
-	// Upstream is an index into the config's upstreams, or -1.
-	Upstream int
-	// Rules must all be passed. There is usually one; a server that ignores case,
-	// or reads the path in another way, may put it under more.
-	Rules []*config.Rule
-}
-
-// And returns r with more rules to pass.
-func (r Route) And(rules ...*config.Rule) Route {
-	for _, rule := range rules {
-		if !slices.Contains(r.Rules, rule) {
-			r.Rules = append(slices.Clip(r.Rules), rule)
-		}
-	}
-	return r
-}
-
-func (r Route) all(holds func(*config.Rule) bool) bool {
-	return !slices.ContainsFunc(r.Rules, func(rule *config.Rule) bool { return !holds(rule) })
-}
-
-// Public reports whether no sign-in is needed.
-func (r Route) Public() bool { return r.all(func(rule *config.Rule) bool { return rule.Public }) }
-
-// Admits reports whether a signed-in person may pass.
-func (r Route) Admits(p *identity.Person) bool {
-	return r.all(func(rule *config.Rule) bool { return p.In(rule.Allow) })
-}
-
-// Limited reports whether only some of those who are signed in may pass.
-func (r Route) Limited() bool {
-	return !r.all(func(rule *config.Rule) bool { return rule.Allow.IsZero() })
-}
-
-// ByGroup reports whether a person's groups matter.
-func (r Route) ByGroup() bool {
-	return !r.all(func(rule *config.Rule) bool { return len(rule.Allow.Groups) == 0 })
-}
-
-// PassesPreflight reports whether a CORS preflight needs no sign-in.
-func (r Route) PassesPreflight() bool {
-	return r.all(func(rule *config.Rule) bool { return rule.Public || rule.Preflight })
-}
-
-// BearerAudience returns the aud of the tokens that stand in for a session, or "" if none does.
-func (r Route) BearerAudience() string {
-	audience := ""
-	for _, rule := range r.Rules {
-		audience = cmp.Or(audience, rule.Bearer.Audience)
-	}
-	if r.all(func(rule *config.Rule) bool { return rule.Public || rule.Bearer.Audience == audience }) {
-		return audience
-	}
-	return ""
-}
-
 // Table holds a config's rules and upstreams.
 type Table struct {
-	base      string
-	rules     []*config.Rule
-	byRule    prefixes
-	byServer  prefixes
-	rewritten []bool // by upstream: whether it gets another path than was sent
-}
+	base  string
+	rules []*Rule
+	// byRule and byFoldedRule both give an index into rules. The second ignores case.
+	byRule, byFoldedRule *trie
+	// inside combines the rules at and below each node of byFoldedRule.
+	inside map[*node]*Rule
 
-type prefixes []string
-
-// longest returns the index of the longest prefix of a reading, or -1.
-func (list prefixes) longest(reading string, ignoreCase bool) int {
-	best := -1
-	for i, prefix := range list {
-		if Under(reading, prefix, ignoreCase) && (best < 0 || strings.Count(prefix, "/") > strings.Count(list[best], "/")) {
-			best = i
-		}
-	}
-	return best
+	byServer    *trie
+	serverPaths []string
+	rewritten   []bool // by upstream: whether it gets another path than was sent
 }
 
 // New builds the table for a valid config.
 func New(cfg *config.Config) *Table {
-	// The rule of last resort, anyone signed in, loses a tie with a rule for "/".
 	t := &Table{base: cfg.Derived.Base}
+	var rulePaths []string
+	// The rule of last resort, anyone signed in, loses a tie with a rule for "/".
 	for _, rule := range append(slices.Clone(cfg.Rules), config.Rule{}) {
-		t.rules, t.byRule = append(t.rules, &rule), append(t.byRule, t.base+rule.Path)
+		t.rules, rulePaths = append(t.rules, newRule(&rule)), append(rulePaths, t.base+rule.Path)
 	}
 	for _, u := range cfg.Upstreams {
 		address, _ := url.Parse(u.URL)
-		t.byServer = append(t.byServer, t.base+u.Path)
+		t.serverPaths = append(t.serverPaths, t.base+u.Path)
 		t.rewritten = append(t.rewritten, u.StripPrefix || strings.Trim(address.Path, "/") != "")
 	}
+	t.byRule, t.byFoldedRule, t.byServer = newTrie(rulePaths, normalize), newTrie(rulePaths, fold), newTrie(t.serverPaths, normalize)
+	t.combineFolders(rulePaths)
 	return t
+}
+
+// combineFolders adds each rule to every folder above it. A folder lists an allow once, however many rules repeat it.
+func (t *Table) combineFolders(rulePaths []string) {
+	type listing struct {
+		folder *node
+		allow  string
+	}
+	listed := map[listing]bool{}
+	t.inside = map[*node]*Rule{}
+	for i, rule := range t.rules {
+		if t.byRule.longest(rulePaths[i]) != i {
+			continue // an earlier rule has the same path, so this one never applies
+		}
+		var allow string
+		if len(rule.allows) > 0 {
+			allow = fmt.Sprintf("%q", *rule.allows[0])
+		}
+		for folder := range t.byFoldedRule.along(rulePaths[i], alreadyDecoded) {
+			if t.inside[folder] == nil {
+				t.inside[folder] = &Rule{}
+			}
+			all := t.inside[folder]
+			all.tighten(rule)
+			if entry := (listing{folder, allow}); !listed[entry] {
+				listed[entry], all.allows = true, append(all.allows, rule.allows...)
+			}
+		}
+	}
 }
 
 // Find takes a path as it was sent, still percent-encoded and without its query.
@@ -131,7 +96,7 @@ func (t *Table) Find(raw string) (Route, error) {
 		return Route{}, ErrAmbiguous
 	}
 	for _, reading := range withLeftoverEscapes(readings)[1:] {
-		if !Under(reading, t.base, false) || t.byServer.longest(reading, false) != route.Upstream {
+		if !Under(reading, t.base, false) || t.byServer.longest(reading) != route.Upstream {
 			return Route{}, ErrAmbiguous
 		}
 		route = route.And(t.route(reading).Rules...)
@@ -156,27 +121,27 @@ func withLeftoverEscapes(readings []string) []string {
 	return all
 }
 
-// Below returns each rule that guards something inside a folder, in any reading
-// of it. The folder is a path that Find has accepted.
-func (t *Table) Below(folder string) []*config.Rule {
-	var rules []*config.Rule
-	readings := Readings(folder)
-	for i, rulePath := range t.byRule {
-		isInside := func(reading string) bool { return Under(rulePath, strings.TrimRight(unescape(reading), "/"), true) }
-		if slices.ContainsFunc(readings, isInside) && t.byRule.longest(rulePath, false) == i {
-			rules = append(rules, t.rules[i])
+// Below returns the rules that guard something inside a folder, combined into one
+// for each reading of it. The folder is a path that Find has accepted.
+func (t *Table) Below(folder string) []*Rule {
+	var rules []*Rule
+	for _, reading := range Readings(folder) {
+		for n, rest := range t.byFoldedRule.along(strings.TrimRight(unescape(reading), "/"), alreadyDecoded) {
+			if rule := t.inside[n]; rest == "" && rule != nil {
+				rules = append(rules, rule)
+			}
 		}
 	}
 	return rules
 }
 
 func (t *Table) authorityAfterPrefix(upstream int) func(string) bool {
-	return func(reading string) bool { return strings.HasPrefix(Strip(reading, t.byServer[upstream]), "//") }
+	return func(reading string) bool { return strings.HasPrefix(Strip(reading, t.serverPaths[upstream]), "//") }
 }
 
 func (t *Table) route(reading string) Route {
-	exact, ignoringCase := t.byRule.longest(reading, false), t.byRule.longest(reading, true)
-	return Route{t.byServer.longest(reading, false), t.rules[exact : exact+1]}.And(t.rules[ignoringCase])
+	exact, ignoringCase := t.byRule.longest(reading), t.byFoldedRule.longest(reading)
+	return Route{t.byServer.longest(reading), t.rules[exact : exact+1]}.And(t.rules[ignoringCase])
 }
 
 // Strip removes as many segments from a path as prefix has.

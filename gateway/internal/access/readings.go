@@ -173,13 +173,17 @@ func Under(reading, prefix string, ignoreCase bool) bool {
 }
 
 func sameSegment(a, b string, ignoreCase bool) bool {
-	if !ignoreCase {
-		return norm.NFC.String(a) == norm.NFC.String(b)
+	if ignoreCase {
+		return fold(a) == fold(b)
 	}
-	if isPlain(a) && isPlain(b) {
-		return strings.EqualFold(a, b)
-	}
-	// Both ways, because ı and İ match i in only one of them.
-	fold := func(s string) string { return strings.ToUpper(strings.ToLower(norm.NFKC.String(s))) }
-	return fold(a) == fold(b)
+	return normalize(a) == normalize(b)
+}
+
+// normalize gives one spelling to the segments that differ only in how their accents are composed.
+func normalize(segment string) string { return norm.NFC.String(segment) }
+
+// fold gives one spelling to the segments that a server that ignores case may take for the same.
+func fold(segment string) string {
+	// The case is changed both ways, because ı and İ match i in only one of them.
+	return strings.ToUpper(strings.ToLower(norm.NFKC.String(segment)))
 }
