@@ -45,6 +45,7 @@ type Gateway struct {
 	o        Options
 	current  atomic.Pointer[handler]
 	draining atomic.Bool
+	forms    formLimits
 }
 
 // handler is the gateway under one configuration. It is never changed once made.
@@ -64,11 +65,12 @@ type handler struct {
 	linkKeys *keyring.Keys
 	logins   *web.LimitByAddress
 	mints    *web.LimitByName
+	forms    formLimits
 }
 
 // New returns a gateway for a valid bundle. It makes no network call.
 func New(b *bundle.Bundle, o Options) (*Gateway, error) {
-	g := &Gateway{o: o}
+	g := &Gateway{o: o, forms: newFormLimits()}
 	return g, g.Reload(b)
 }
 
@@ -86,6 +88,7 @@ func (g *Gateway) Reload(b *bundle.Bundle) (err error) {
 		linkKeys: keyring.New(cfg.Session, "embed link"),
 		logins:   web.NewLimitByAddress(2 * cfg.Limits.LoginsPerMinute), // a start and a callback each
 		mints:    web.NewLimitByName(cfg.Limits.MintsPerMinute),
+		forms:    g.forms,
 	}
 	options := auth.Options{
 		Config: cfg, Resolver: b.Resolver, Store: o.Store, Roots: b.Roots, ClientKey: b.ClientKey, Log: o.Log, OnEnd: h.sessionEnded,

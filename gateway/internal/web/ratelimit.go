@@ -57,11 +57,14 @@ func NewLimitByAddress(perMinute int) *LimitByAddress {
 }
 
 // Allow reports whether one more event fits, and counts it.
-func (b *LimitByAddress) Allow(addr netip.Addr, now time.Time) bool {
+func (b *LimitByAddress) Allow(addr netip.Addr, now time.Time) bool { return b.AllowN(addr, now, 1) }
+
+// AllowN is Allow for n events, or for one that weighs n.
+func (b *LimitByAddress) AllowN(addr netip.Addr, now time.Time, n int) bool {
 	network, _ := addr.Prefix(min(addr.BitLen(), 64))
 	slot := &b.slots[maphash.Comparable(b.seed, network)%uint64(len(b.slots))]
 	if slot.Load() == nil {
 		slot.CompareAndSwap(nil, limiter(b.perMinute))
 	}
-	return slot.Load().AllowN(now, 1)
+	return slot.Load().AllowN(now, n)
 }
