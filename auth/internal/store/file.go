@@ -4,10 +4,14 @@ import (
 	"bytes"
 	"context"
 	"encoding/binary"
+	"os"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"go.etcd.io/bbolt"
+
+	"github.com/embedgate/embedgate/internal/problem"
 )
 
 var (
@@ -18,21 +22,11 @@ var (
 type file struct {
 	db  *bbolt.DB
 	now func() time.Time
-}
 
-func (f *file) view(fn func(*bbolt.Tx) error) error {
-	return f.guard(func() error { return f.db.View(fn) })
-}
-
-// update returns once the change is on disk. Concurrent changes share one
-// sync, and fn may run more than once.
-func (f *file) update(fn func(*bbolt.Tx) error) error {
-	return f.guard(func() error {
-		// Batch runs fn on another goroutine, which needs its own guard.
-		return f.db.Batch(func(tx *bbolt.Tx) error {
-			return recovering(func() error { return fn(tx) })
-		})
-	})
+	// These tell when another program has changed the file: see file_guard.go.
+	opened           os.FileInfo
+	begun, committed atomic.Int64 // the ids of our latest transactions
+	broken           atomic.Pointer[problem.Problem]
 }
 
 // stamped puts the expiry, in big-endian Unix milliseconds, before value.
@@ -146,4 +140,11 @@ func (f *file) deleteExpired(bucket *bbolt.Bucket, keys [][]byte) error {
 }
 
 func (f *file) Ping(context.Context) error { return f.view(func(*bbolt.Tx) error { return nil }) }
-func (f *file) Close() error               { return f.db.Close() }
+
+// Close leaves a broken file open, because bbolt might wait for a lock that will never be released.
+func (f *file) Close() error {
+	if f.broken.Load() != nil {
+		return nil
+	}
+	return f.db.Close()
+}

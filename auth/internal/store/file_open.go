@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
-	"runtime/debug"
 	"strings"
 	"time"
 
@@ -38,7 +37,17 @@ func File(path string, now func() time.Time) (Store, error) {
 			return err
 		}
 		f.db.MaxBatchDelay = time.Millisecond
-		return f.initialise()
+		if err := f.initialise(); err != nil {
+			return err
+		}
+		if f.opened, err = os.Stat(path); err != nil {
+			return err
+		}
+		return f.db.View(func(tx *bbolt.Tx) error {
+			f.begun.Store(int64(tx.ID()))
+			f.committed.Store(int64(tx.ID()))
+			return nil
+		})
 	})
 	if err != nil {
 		if f.db != nil {
@@ -100,24 +109,6 @@ func inspect(path string) error {
 		}
 		return nil
 	})
-}
-
-// recovering makes an error of the panic or memory fault that bbolt meets in a damaged file.
-func recovering(fn func() error) (err error) {
-	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
-	defer func() {
-		if recover() != nil {
-			err = errDamaged
-		}
-	}()
-	return fn()
-}
-
-func (f *file) guard(fn func() error) error {
-	if err := recovering(fn); err != nil {
-		return explainFile(f.db.Path(), err)
-	}
-	return nil
 }
 
 func explainFile(path string, err error) error {

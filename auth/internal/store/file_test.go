@@ -85,3 +85,41 @@ func TestAFileThatCannotBeUsedIsLeftAsItIs(t *testing.T) {
 	}
 	Equal(t, "some damage was reported", reported > 0, true)
 }
+
+func TestAFileThatIsChangedWhileOpenBreaksTheStoreAndIsLeftAlone(t *testing.T) {
+	for name, change := range map[string]func(path string, backup []byte) error{
+		"cp of a backup": func(path string, backup []byte) error { return os.WriteFile(path, backup, 0o600) },
+		"cp under way":   func(path string, _ []byte) error { return os.Truncate(path, 0) },
+		"cp of something else": func(path string, backup []byte) error {
+			return os.WriteFile(path, bytes.Repeat([]byte("x"), len(backup)), 0o600)
+		},
+		"cp of a busier gateway's file": func(path string, _ []byte) error {
+			other, otherPath := filled(t, time.Now)
+			for range 10 {
+				Check(t, other.Tag(t.Context(), "k", []string{"t"}, time.Hour))
+			}
+			return errors.Join(other.Close(), os.WriteFile(path, Must(os.ReadFile(otherPath)), 0o600))
+		},
+		"mv": func(path string, backup []byte) error {
+			return os.Rename(WriteFile(t, filepath.Dir(path), "backup", backup), path)
+		},
+		"rm": func(path string, _ []byte) error { return os.Remove(path) },
+	} {
+		s, path := filled(t, time.Now)
+		backup := Must(os.ReadFile(path))
+		Must(s.Swap(t.Context(), "key0", Must(s.Get(t.Context(), "key0")), nil, 0))
+		Check(t, errors.Join(os.Chtimes(path, time.Now(), time.Now()), os.Chmod(path, 0o640), s.Ping(t.Context())))
+
+		Check(t, change(path, backup))
+		changed, _ := os.ReadFile(path)
+		_, writeErr := s.Swap(t.Context(), "new", nil, []byte("v"), time.Hour)
+		_, readErr := s.Get(t.Context(), "key0")
+		for _, err := range []error{writeErr, readErr, s.Ping(t.Context())} {
+			Equal(t, name+" is ErrBroken", errors.Is(err, store.ErrBroken), true)
+			WantError(t, err, path, "stop the gateway before")
+		}
+		Check(t, s.Close())
+		after, _ := os.ReadFile(path)
+		Equal(t, name+" left the file alone", bytes.Equal(after, changed), true)
+	}
+}
