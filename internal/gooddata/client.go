@@ -13,7 +13,6 @@ import (
 	"io"
 	"math/rand/v2"
 	"net/http"
-	"strconv"
 	"strings"
 	"time"
 
@@ -47,7 +46,7 @@ func (p Patience) Wait(ctx context.Context, response *http.Response, retries int
 	if !IsBusy(response.StatusCode) || retries >= p.Retries {
 		return false
 	}
-	wait, told := retryAfter(response.Header)
+	wait, told := outbound.RetryAfter(response.Header)
 	if !told {
 		wait = min(250*time.Millisecond<<retries, 30*time.Second, p.MaxWait)
 		wait = wait/2 + rand.N(wait/2)
@@ -66,15 +65,6 @@ func (p Patience) Wait(ctx context.Context, response *http.Response, retries int
 // IsBusy reports whether a status asks the client to back off.
 func IsBusy(status int) bool {
 	return status == http.StatusTooManyRequests || status == http.StatusServiceUnavailable
-}
-
-func retryAfter(h http.Header) (time.Duration, bool) {
-	value := h.Get("Retry-After")
-	if seconds, err := strconv.ParseUint(value, 10, 24); err == nil {
-		return time.Duration(seconds) * time.Second, true
-	}
-	at, err := http.ParseTime(value)
-	return time.Until(at), err == nil
 }
 
 // Client calls one GoodData host.
@@ -170,7 +160,7 @@ func (r *Reply) Err() error {
 	}
 	_ = json.Unmarshal(r.Data, &body) // a proxy's page leaves the status alone
 	e := &Error{Status: r.StatusCode, Class: body.Error.ErrorClass, Message: cmp.Or(body.Error.Message, body.Detail)}
-	e.RetryAfter, _ = retryAfter(r.Header)
+	e.RetryAfter, _ = outbound.RetryAfter(r.Header)
 	for _, parameter := range body.Error.Parameters {
 		e.Message = strings.Replace(e.Message, "%s", fmt.Sprint(parameter), 1)
 	}

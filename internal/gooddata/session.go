@@ -11,6 +11,7 @@ import (
 	"strings"
 	"sync"
 
+	"github.com/embedgate/embedgate/internal/outbound"
 	"github.com/embedgate/embedgate/ssotoken"
 )
 
@@ -61,7 +62,7 @@ func (c *Client) LoginSSO(ctx context.Context, token ssotoken.Token) (s *Session
 	s = c.Resume(Tokens{SST: reply.cookie("GDCAuthSST"), TT: reply.cookie("GDCAuthTT")})
 	switch {
 	case reply.StatusCode >= 500 || IsBusy(reply.StatusCode):
-		wait, _ := retryAfter(reply.Header)
+		wait, _ := outbound.RetryAfter(reply.Header)
 		return nil, "", &Error{Status: reply.StatusCode, RetryAfter: wait}
 	case s.tokens.SST == "":
 		return nil, "", fmt.Errorf("%w: it answered %d and set no session cookie", ErrRefused, reply.StatusCode)

@@ -44,11 +44,11 @@ func Transport(roots *x509.CertPool, connect, reply time.Duration) *http.Transpo
 }
 
 // Client returns a client for calls to an API. It names the product, follows no
-// redirect, and refuses a reply over maxReply bytes.
+// redirect, and refuses a reply over maxReply bytes. Its Timeout alone bounds the wait for a reply.
 func Client(roots *x509.CertPool, timeout time.Duration, maxReply int64) *http.Client {
 	return &http.Client{
 		Timeout:       timeout,
-		Transport:     &api{Transport(roots, timeout, timeout), maxReply},
+		Transport:     &api{Transport(roots, timeout, 0), maxReply},
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
 	}
 }
