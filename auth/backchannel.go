@@ -41,19 +41,19 @@ func (s *Service) BackChannelLogout(ctx context.Context, raw string) (int, error
 	if token.SID != "" {
 		label = bySID + token.SID
 	}
-	ended, err := s.endTagged(ctx, label, "backchannel", func(r *record) bool {
+	e := s.newEnding("backchannel")
+	defer e.announce(ctx)
+	err = e.endTagged(ctx, label, func(r *record) bool {
 		return (token.subject == "" || r.Subject == token.subject) && (token.SID == "" || r.SID == token.SID)
 	})
 	if err == nil && token.SID != "" && token.subject != "" {
 		// Sessions whose ID token had no sid cannot be told apart.
-		var more int
-		more, err = s.endTagged(ctx, bySubject+token.subject, "backchannel", func(r *record) bool { return r.SID == "" })
-		ended += more
+		err = e.endTagged(ctx, bySubject+token.subject, func(r *record) bool { return r.SID == "" })
 	}
 	if err == nil {
 		_, err = s.store.Once(ctx, id, min(token.expires.Sub(s.now())+2*clockTolerance, 24*time.Hour))
 	}
-	return ended, err
+	return len(e.ended), err
 }
 
 // verifyLogoutToken follows section 2.6. go-oidc's VerifyLogout is not used,

@@ -1,9 +1,6 @@
 package auth
 
-import (
-	"sync"
-	"time"
-)
+import "sync"
 
 const (
 	shards       = 64
@@ -65,18 +62,6 @@ func (c *cache) forget(key string) {
 	delete(s.sessions, key)
 }
 
-// doubt is for a change that the store reports. That may be this replica's own, which
-// the cached session already has, so it is compared with the store and not dropped.
-func (c *cache) doubt(key string) {
-	s := c.shard(key)
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.changes++
-	if session := s.sessions[key]; session != nil {
-		session.doubted.Store(int64(time.Since(started)))
-	}
-}
-
 // sweep drops the sessions that were not used since the last sweep.
 func (c *cache) sweep() {
 	for i := range c {
@@ -89,35 +74,4 @@ func (c *cache) sweep() {
 		}
 		s.mu.Unlock()
 	}
-}
-
-const (
-	// recheckShared is how far a replica's copy of a session may be behind the store,
-	// and so how long a logout takes to hold everywhere.
-	recheckShared = time.Second
-	// recheckWatched covers the few changes that Redis does not report, such as SWAPDB.
-	recheckWatched = 5 * time.Minute
-)
-
-// stretch has times since started.
-type stretch struct{ from, until time.Duration }
-
-// isCurrent reports whether a cached copy of a session in a shared store can be trusted now.
-func (s *Store) isCurrent(cached *Session, now time.Duration) bool {
-	heard, read := s.heard.Load(), time.Duration(cached.checked.Load())
-	switch {
-	case time.Duration(cached.doubted.Load()) > read:
-		return false
-	case heard != nil && read >= heard.from && now-read < recheckWatched:
-		read = max(read, heard.until) // had it changed since, it would be doubted
-	}
-	return now-read < recheckShared
-}
-
-type watcher struct{ *Store }
-
-func (w watcher) Changed(key string) { w.cache.doubt(key) }
-
-func (w watcher) HeardAll(from, until time.Time) {
-	w.heard.Store(&stretch{from.Sub(started), until.Sub(started)})
 }

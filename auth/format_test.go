@@ -121,6 +121,6 @@ func FuzzRecord(f *testing.F) {
 		if session, err := s.snapshot(ctx, "key"); err == nil && session.refusal == nil && (session.Person.Identity == "" || !session.Ends.After(fixture.At)) {
 			t.Fatalf("%s gave a session with no identity, or one that has ended", plain)
 		}
-		Must(s.end(ctx, "key", "revoked", anyRecord))
+		Must(s.newEnding("revoked").end(ctx, "key", anyRecord))
 	})
 }

@@ -18,5 +18,8 @@ func (s *Service) FrontChannelLogout(ctx context.Context, issuer, sid string) (i
 	case issuer != "" && issuer != s.cfg.OIDC.Issuer:
 		return 0, fmt.Errorf("the front-channel logout's iss is %.200q, not %q", issuer, s.cfg.OIDC.Issuer)
 	}
-	return s.endTagged(ctx, bySID+sid, "frontchannel", func(r *record) bool { return r.SID == sid })
+	e := s.newEnding("frontchannel")
+	defer e.announce(ctx)
+	err := e.endTagged(ctx, bySID+sid, func(r *record) bool { return r.SID == sid })
+	return len(e.ended), err
 }

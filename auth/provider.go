@@ -29,6 +29,8 @@ import (
 const (
 	providerTimeout  = 8 * time.Second
 	maxProviderReply = 1 << 20
+	// maxRefreshes is how many refreshes one replica has under way.
+	maxRefreshes = 32
 	// rediscoverAfter keeps a crowd of sign-ins from hammering a provider that is down.
 	rediscoverAfter = time.Second
 	// A good discovery document is read again this often. If that is slow or
@@ -50,6 +52,8 @@ type provider struct {
 	now    func() time.Time
 	// rereadAt is in Unix milliseconds.
 	rereadAt atomic.Int64
+	// throttle paces the refreshes of all sessions. A sign-in does not wait for it, since a person does.
+	throttle *outbound.Throttle
 
 	next       http.RoundTripper
 	keyFetches *rate.Limiter
@@ -79,7 +83,10 @@ func newProvider(issuer string, roots *x509.CertPool, now func() time.Time) *pro
 		}
 		return nil
 	}
-	p := &provider{issuer: issuer, client: client, now: now, next: client.Transport, keyFetches: rate.NewLimiter(1, 20)}
+	p := &provider{
+		issuer: issuer, client: client, now: now, next: client.Transport, keyFetches: rate.NewLimiter(1, 20),
+		throttle: outbound.NewThrottle(maxRefreshes, retryRefreshAfter, now),
+	}
 	client.Transport = p
 	return p
 }
@@ -88,7 +95,7 @@ func newProvider(issuer string, roots *x509.CertPool, now func() time.Time) *pro
 // one, and anyone can send a token. Over the limit it repeats the answer of a moment ago.
 func (p *provider) RoundTrip(r *http.Request) (*http.Response, error) {
 	if d := p.last.Load(); d == nil || r.URL.String() != d.metadata.JWKS {
-		return p.next.RoundTrip(r)
+		return p.send(r)
 	}
 	if !p.keyFetches.Allow() {
 		if keys := p.lastKeys.Load(); keys != nil {
@@ -96,7 +103,7 @@ func (p *provider) RoundTrip(r *http.Request) (*http.Response, error) {
 		}
 		return nil, errors.New("the keys could not be fetched a moment ago")
 	}
-	response, err := p.next.RoundTrip(r)
+	response, err := p.send(r)
 	if err != nil || response.StatusCode != http.StatusOK {
 		p.lastKeys.Store(nil)
 		return response, err
@@ -108,6 +115,19 @@ func (p *provider) RoundTrip(r *http.Request) (*http.Response, error) {
 	}
 	p.lastKeys.Store(&keys)
 	response.Body = io.NopCloser(bytes.NewReader(keys))
+	return response, nil
+}
+
+// send pauses the refreshes when any reply of the provider asks for that.
+func (p *provider) send(r *http.Request) (*http.Response, error) {
+	response, err := p.next.RoundTrip(r)
+	if err != nil {
+		return nil, err
+	}
+	wait, told := outbound.RetryAfter(response.Header)
+	if status := response.StatusCode; status == http.StatusTooManyRequests || status == http.StatusServiceUnavailable && told {
+		p.throttle.Busy(wait, fmt.Errorf("the provider answered %d, and asked the gateway to wait", status))
+	}
 	return response, nil
 }
 

@@ -32,7 +32,7 @@ type record struct {
 	Created int64 `json:"created"`
 	Ends    int64 `json:"ends"`
 	Seen    int64 `json:"seen"`
-	// Refreshed is the last try, and FailingSince the first of a run of failures.
+	// Refreshed is the end of the last try. FailingSince is the start of the first try since the last success.
 	Refreshed    int64 `json:"refreshed"`
 	TokenExpires int64 `json:"token_expires,omitempty"`
 	FailingSince int64 `json:"failing_since,omitempty"`

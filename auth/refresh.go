@@ -1,8 +1,11 @@
 package auth
 
 import (
+	"cmp"
 	"context"
 	"errors"
+	"fmt"
+	"hash/crc32"
 	"net/http"
 	"time"
 
@@ -10,93 +13,116 @@ import (
 	"golang.org/x/oauth2"
 
 	"github.com/embedgate/embedgate/internal/identity"
+	"github.com/embedgate/embedgate/internal/outbound"
 )
 
 const (
-	// How long a request waits for a refresh before it goes on under the grace.
+	// A request waits this long for a refresh, and then goes on under the grace. The refresh goes on too.
 	refreshWait, refreshWaitInOutage = 5 * time.Second, time.Second
-	retryRefreshAfter                = 30 * time.Second
+	// refreshLimit ends a call that is never answered. It is long, because the provider may have
+	// spent the refresh token, and the answer is then the only copy of the next one.
+	refreshLimit      = 10 * time.Minute
+	retryRefreshAfter = 30 * time.Second
 )
 
+var errRefused = errors.New("the provider refused the refresh token")
+
+// refreshAt returns when a session is next due, in Unix milliseconds, or 0 if it has no refresh token.
 func (s *Service) refreshAt(r *record) int64 {
-	interval := s.cfg.Session.RefreshInterval
+	wait := s.cfg.Session.RefreshInterval.Milliseconds()
 	switch {
 	case r.RefreshToken == "":
 		return 0
-	case r.FailingSince != 0:
-		return min(r.Refreshed+min(interval, retryRefreshAfter).Milliseconds(), s.graceEnds(r.FailingSince))
+	case r.lastRefreshFailed():
+		wait = min(wait, retryRefreshAfter.Milliseconds())
+		return min(r.Refreshed+wait-r.jitter(wait/2), s.graceEnds(r.FailingSince))
+	case r.FailingSince != 0: // a refresh is under way, or its process was killed
+		return r.FailingSince
 	case r.TokenExpires != 0:
-		return min(r.Refreshed+interval.Milliseconds(), r.TokenExpires)
+		wait = min(wait, r.TokenExpires-r.Refreshed)
 	}
-	return r.Refreshed + interval.Milliseconds()
+	return r.Refreshed + wait - r.jitter(wait/5)
+}
+
+func (r *record) lastRefreshFailed() bool {
+	return r.FailingSince != 0 && r.Refreshed >= r.FailingSince
+}
+
+// jitter returns a number from 0 to limit, so that sessions which were refreshed together drift apart.
+// It follows from the record, because every replica must agree on when a session is due.
+func (r *record) jitter(limit int64) int64 {
+	return int64(crc32.ChecksumIEEE(fmt.Append(nil, r.key, r.Refreshed))) % (max(limit, 0) + 1)
 }
 
 func (s *Service) graceEnds(since int64) int64 {
 	return since + s.cfg.Session.RefreshGrace.Milliseconds()
 }
 
-// awaitRefresh starts the session's one refresh, or joins it.
-func (s *Service) awaitRefresh(ctx context.Context, session *Session) (*Session, error) {
-	done := make(chan error, 1)
-	detached := context.WithoutCancel(ctx)
-	s.store.background.Go(func() {
-		_, err, _ := s.store.refreshes.Do(session.Key, func() (any, error) {
-			return nil, s.store.withLock(detached, "refresh:"+session.Key, func(ctx context.Context) error { return s.refresh(ctx, session.Key) })
-		})
-		done <- err
-	})
-
-	wait, since := refreshWait, session.refreshAt
-	if session.failingSince != 0 {
-		wait, since = refreshWaitInOutage, session.failingSince
-	}
-	inGrace := s.now().UnixMilli() < s.graceEnds(since)
-	if !inGrace {
-		wait = refreshWait
-	}
-	// Counted from the first request that waited, so that a stuck refresh delays a person once.
-	session.waiting.CompareAndSwap(0, int64(time.Since(started)))
-	select {
-	case <-time.After(time.Duration(session.waiting.Load()) + wait - time.Since(started)):
-		// The grace starts with the first failure, however long the session lay idle before it.
-		if session.failingSince != 0 && !inGrace {
-			return nil, providerDown(errors.New("the provider has not answered a refresh, and session.refresh_grace is over"))
-		}
-	case <-ctx.Done():
-		return nil, storeFailure(ctx.Err())
-	case err := <-done:
-		// A store that can be read but not written, as on a full disk, gets the same grace.
-		if isStoreFailure(err) && inGrace && !errors.Is(err, errRefused) {
-			s.o.Log.Error("cannot refresh a session", "error", err)
-		} else if err != nil {
-			session.waiting.Store(0) // or the next request would not wait for this answer
-			return nil, err
-		}
-	}
-	return s.snapshot(ctx, session.Key)
+// isInGrace reports whether a session that has not been refreshed may still be served. The grace starts with
+// the first try, however long the session lay idle. If the store could not record that try, it starts when the refresh was due.
+func (s *Service) isInGrace(session *Session) bool {
+	return s.now().UnixMilli() < s.graceEnds(cmp.Or(session.failingSince, session.refreshAt))
 }
 
-var errRefused = errors.New("the provider refused the refresh token")
+func (s *Service) isDue(session *Session) bool {
+	return session.refreshAt != 0 && s.now().UnixMilli() >= session.refreshAt
+}
+
+// awaitRefresh starts the session's one refresh, or joins it.
+func (s *Service) awaitRefresh(ctx context.Context, session *Session) (*Session, error) {
+	key := session.Key
+	refresh := s.store.refreshes.Join(key, func() (struct{}, error) {
+		return struct{}{}, s.store.withLock(s.store.open, "refresh:"+key, refreshLimit, func(ctx context.Context) error {
+			return s.refresh(ctx, key)
+		})
+	})
+	wait := refreshWait
+	if session.lastRefreshFailed && s.isInGrace(session) {
+		wait = refreshWaitInOutage
+	}
+	var failure error
+	select {
+	case <-ctx.Done():
+		return nil, storeFailure(ctx.Err())
+	case <-time.After(time.Until(refresh.Started.Add(wait))): // so a slow refresh delays a person only once
+		failure = providerDown(errors.New("the provider has not answered a refresh, and session.refresh_grace is over"))
+	case <-refresh.Done:
+		failure = refresh.Err
+	}
+	// An outage of the provider gets the grace, and so does a store that can be read but not written.
+	if _, isOutage := errors.AsType[*Failure](failure); failure != nil && !isOutage || errors.Is(failure, errRefused) {
+		return nil, failure
+	}
+	if isStoreFailure(failure) {
+		s.store.writeFailureLog.Do(func() { s.o.Log.Error("cannot refresh a session", "error", failure) })
+	}
+	session, err := s.snapshot(ctx, key)
+	if err == nil && failure != nil && s.isDue(session) && !s.isInGrace(session) {
+		return nil, failure
+	}
+	return session, err
+}
 
 // refresh runs under the session's lock.
 func (s *Service) refresh(ctx context.Context, key string) error {
-	before, stored, err := s.read(ctx, key)
-	if err != nil || before.RefreshToken == "" || s.now().UnixMilli() < s.refreshAt(before) {
-		s.store.cache.forget(key) // another replica was first
+	before, err := s.beginRefresh(ctx, key)
+	if before == nil {
 		return err
 	}
-	// A rotating token is spent only if the store will take its successor.
-	if _, err := s.write(ctx, key, stored, before); err != nil {
-		return err
-	}
-
 	after := *before
-	refused, err := s.askProvider(ctx, &after)
+	var refusal error
+	err = s.provider.throttle.Do(s.store.open, func() error {
+		refused, err := s.askProvider(ctx, &after)
+		if refused {
+			refusal, err = err, nil // the provider itself is well
+		}
+		return err
+	})
 	now := s.now().UnixMilli()
-	switch {
-	case refused:
+	switch _, isPaused := errors.AsType[*outbound.Paused](err); {
+	case refusal != nil:
 		s.o.OnRefresh("refused")
-		s.o.Log.Info("the provider refused to refresh a session", "identity", before.Names[0], "error", err)
+		s.o.Log.Info("the provider refused to refresh a session", "identity", before.Names[0], "error", refusal)
 		return s.endAfterRefresh(ctx, key, before, "refresh_refused")
 	case err == nil:
 		s.o.OnRefresh("ok")
@@ -104,41 +130,65 @@ func (s *Service) refresh(ctx context.Context, key string) error {
 		if p, _, _ := s.o.Resolver.Resolve(after.Claims); p != nil {
 			after.Names = namesOf(p)
 		}
-	default:
-		s.o.OnRefresh("unavailable")
+		return s.saveRefresh(ctx, key, before, &after)
+	case !isPaused && s.store.open.Err() == nil:
+		// Only a call that was made and has failed can end a session.
 		s.o.Log.Warn("cannot refresh a session at the provider", "identity", before.Names[0], "error", err)
-		after.Refreshed = now
-		if after.FailingSince == 0 {
-			after.FailingSince = now
-		} else if now >= s.graceEnds(after.FailingSince) {
+		if now >= s.graceEnds(after.FailingSince) {
+			s.o.OnRefresh("unavailable")
 			return s.endAfterRefresh(ctx, key, before, "refresh_grace")
 		}
 	}
-	return s.saveRefresh(ctx, key, before, &after)
+	s.o.OnRefresh("unavailable")
+	after.Refreshed = max(now, after.FailingSince)
+	return cmp.Or(s.saveRefresh(ctx, key, before, &after), providerDown(err))
+}
+
+// beginRefresh records that the grace has started, and returns the record, or nil if no refresh is due.
+// The write also shows that the store will take the successor of a single-use token, before that is spent.
+func (s *Service) beginRefresh(ctx context.Context, key string) (*record, error) {
+	for range maxSwaps {
+		r, stored, err := s.read(ctx, key)
+		now := s.now().UnixMilli()
+		if err != nil || r.RefreshToken == "" || now < s.refreshAt(r) {
+			s.store.cache.forget(key) // another replica was first
+			return nil, err
+		}
+		r.FailingSince = cmp.Or(r.FailingSince, now)
+		if written, err := s.write(ctx, key, stored, r); err != nil {
+			return nil, err
+		} else if written {
+			return r, nil
+		}
+	}
+	return nil, errContended
 }
 
 func (s *Service) endAfterRefresh(ctx context.Context, key string, before *record, cause string) error {
+	e := s.newEnding(cause)
+	defer e.announce(ctx)
 	// A sign-in in another tab may have replaced the token that was refused.
-	if latest, _, err := s.read(ctx, key); err == nil && latest.RefreshToken != before.RefreshToken {
-		return nil
-	}
-	if _, err := s.end(ctx, key, cause, anyRecord); err != nil {
+	last, err := e.end(context.WithoutCancel(ctx), key, func(latest *record) bool { return latest.RefreshToken == before.RefreshToken })
+	switch {
+	case err != nil:
 		return errors.Join(errRefused, err)
+	case last != nil:
+		return ErrNoSession
 	}
-	return ErrNoSession
+	return nil
 }
 
-// saveRefresh waits out a short outage of the store: the new token exists nowhere else.
+// saveRefresh waits out an outage of the store, since the new token exists nowhere else.
 func (s *Service) saveRefresh(ctx context.Context, key string, before, after *record) error {
 	for {
-		err := s.change(ctx, key, func(latest *record) *record {
-			if latest.IDToken != before.IDToken {
+		err := s.change(context.WithoutCancel(ctx), key, func(latest *record) *record {
+			if latest.IDToken != before.IDToken || latest.RefreshToken != before.RefreshToken {
 				return latest // a new sign-in came between
 			}
 			after.Seen, after.Attachment, after.Tags = latest.Seen, latest.Attachment, latest.Tags
 			return after
 		})
-		if !isStoreFailure(err) || ctx.Err() != nil {
+		if !isStoreFailure(err) || ctx.Err() != nil || after.RefreshToken == before.RefreshToken {
 			return err
 		}
 		time.Sleep(200 * time.Millisecond)
@@ -152,7 +202,9 @@ func (s *Service) askProvider(ctx context.Context, r *record) (refused bool, err
 	if err != nil {
 		return false, err
 	}
-	token, err := s.oauth(d).TokenSource(oidc.ClientContext(ctx, s.asClient()), &oauth2.Token{RefreshToken: r.RefreshToken}).Token()
+	patient := s.asClient()
+	patient.Timeout = 0 // ctx has refreshLimit
+	token, err := s.oauth(d).TokenSource(oidc.ClientContext(ctx, patient), &oauth2.Token{RefreshToken: r.RefreshToken}).Token()
 	// Glewlwyd gives the same bare 400 for a dead token and for a wrong client secret.
 	if reply, ok := errors.AsType[*oauth2.RetrieveError](err); ok && reply.Response.StatusCode == http.StatusBadRequest && reply.ErrorCode == "" {
 		if err := s.checkClient(ctx, d); err != nil {

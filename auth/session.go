@@ -12,6 +12,14 @@ import (
 	"github.com/embedgate/embedgate/internal/identity"
 )
 
+const (
+	// recheckShared is how far a replica's copy of a session may be behind the store,
+	// and so how long a logout takes to hold everywhere.
+	recheckShared = time.Second
+	// attachLimit bounds the work of Attach's caller.
+	attachLimit = 25 * time.Second
+)
+
 var (
 	digestSeed = maphash.MakeSeed()
 	started    = time.Now()
@@ -34,10 +42,11 @@ type Session struct {
 	digest  uint64
 	// In Unix milliseconds. refreshAt is 0 without a refresh token.
 	touchAt, refreshAt, failingSince int64
+	lastRefreshFailed                bool
 
-	// Since started, on the monotonic clock.
-	checked, doubted, waiting atomic.Int64
-	used, touching            atomic.Bool
+	// checked is when this copy was last compared with the store, as a time since started.
+	checked        atomic.Int64
+	used, touching atomic.Bool
 }
 
 // Session returns the request's session, refreshed if that was due. The error
@@ -65,7 +74,7 @@ func (s *Service) SubjectOf(r *http.Request) string {
 // Lookup is Session by key.
 func (s *Service) Lookup(ctx context.Context, key string) (*Session, error) {
 	session, err := s.snapshot(ctx, key)
-	if err == nil && session.refreshAt != 0 && s.now().UnixMilli() >= session.refreshAt {
+	if err == nil && s.isDue(session) {
 		session, err = s.awaitRefresh(ctx, session)
 	}
 	switch {
@@ -87,7 +96,7 @@ func (s *Service) snapshot(ctx context.Context, key string) (*Session, error) {
 		return cached, nil
 	}
 	asked := time.Since(started)
-	if usable && s.store.isCurrent(cached, asked) {
+	if usable && asked-time.Duration(cached.checked.Load()) < recheckShared {
 		return cached, nil
 	}
 
@@ -105,8 +114,8 @@ func (s *Service) snapshot(ctx context.Context, key string) (*Session, error) {
 		return nil, ErrNoSession
 	}
 	session := &Session{
-		Key: key, Attachment: r.Attachment, owner: s, digest: digest,
-		touchAt: r.Seen + s.touchEvery().Milliseconds(), refreshAt: s.refreshAt(r), failingSince: r.FailingSince,
+		Key: key, Attachment: r.Attachment, owner: s, digest: digest, touchAt: r.Seen + s.touchEvery().Milliseconds(),
+		refreshAt: s.refreshAt(r), failingSince: r.FailingSince, lastRefreshFailed: r.lastRefreshFailed(),
 	}
 	session.Ends, session.Limit = s.limits(r)
 	if !s.now().Before(session.Ends) {
@@ -141,7 +150,7 @@ func (s *Service) Touch(ctx context.Context, session *Session) *Session {
 		return r
 	})
 	if err != nil && !errors.Is(err, ErrNoSession) {
-		s.store.touchFailures.Do(func() { s.o.Log.Error("cannot record a session's use", "error", err) })
+		s.store.writeFailureLog.Do(func() { s.o.Log.Error("cannot record a session's use", "error", err) })
 	}
 	if fresh, err := s.snapshot(ctx, session.Key); err == nil && fresh.refusal == nil {
 		return fresh
@@ -153,7 +162,7 @@ func (s *Service) Touch(ctx context.Context, session *Session) *Session {
 // latest data and runs for one request at a time, across replicas. If it
 // returns nil, nothing is stored.
 func (s *Service) Attach(ctx context.Context, key string, update func(context.Context, json.RawMessage) (json.RawMessage, error)) error {
-	return s.store.withLock(ctx, "attach:"+key, func(ctx context.Context) error {
+	return s.store.withLock(ctx, "attach:"+key, attachLimit, func(ctx context.Context) error {
 		r, _, err := s.read(ctx, key)
 		if err != nil {
 			return err

@@ -121,6 +121,7 @@ func TestAnOutageEndsASessionOnlyAfterTheGrace(t *testing.T) {
 			r.Advance(2 * time.Minute)
 			Equal(t, "past the grace", ends.Me(), 401)
 			r.Provider.SetQuirks(localidp.Quirks{})
+			r.Advance(time.Second) // the pause after a 429
 			Equal(t, "once the provider is back", recovers.Me(), 200)
 		})
 	}

@@ -11,17 +11,19 @@ import (
 	"sync/atomic"
 	"time"
 
-	"golang.org/x/sync/singleflight"
 	"golang.org/x/time/rate"
 
 	"github.com/embedgate/embedgate/auth/internal/store"
 	"github.com/embedgate/embedgate/internal/config"
+	"github.com/embedgate/embedgate/internal/outbound"
 )
 
 const (
 	sweepEvery = 5 * time.Minute
 	// maxSwaps is how often a write is tried while other writers come between.
 	maxSwaps = 50
+	// closeWait is how long Close waits for the provider's answers.
+	closeWait = 10 * time.Second
 )
 
 var errContended = storeFailure(errors.New("a record is being changed too often"))
@@ -31,44 +33,39 @@ var ErrStoreInUse = store.ErrInUse
 
 // Store holds the sessions. It outlives reloads, and Services share it.
 type Store struct {
-	backend store.Store
+	backend *countingStore
 	shared  bool // with other processes
 	now     func() time.Time
 	cache   cache
-	// heard is the latest stretch of time in which the cache was told of every change in a shared store.
-	heard atomic.Pointer[stretch]
-	// touchFailures keeps a failing store from costing a log line for every request.
-	touchFailures rate.Sometimes
+	// writeFailureLog keeps a failing store from costing a log line for every request.
+	writeFailureLog rate.Sometimes
 
 	locks      sync.Map // name → channel that is closed on release
-	refreshes  singleflight.Group
+	refreshes  outbound.SharedCalls[struct{}]
 	background sync.WaitGroup
-	open       context.Context // ends at Close
-	stop       context.CancelFunc
+	// open ends when Close is called, and nothing new starts then. working ends closeWait later.
+	open, working     context.Context
+	stop, stopWorking context.CancelFunc
 }
 
 // OpenStore opens the configured store and starts sweeping it.
 func OpenStore(settings config.Session, roots *x509.CertPool, now func() time.Time, log *slog.Logger) (*Store, error) {
-	s := &Store{now: now, shared: settings.Store == "redis", touchFailures: rate.Sometimes{Interval: 5 * time.Second}}
+	s := &Store{backend: &countingStore{}, now: now, shared: settings.Store == "redis", writeFailureLog: rate.Sometimes{Interval: 5 * time.Second}}
 	var err error
 	switch settings.Store {
 	case "redis":
-		s.backend, err = store.Redis(settings, roots)
+		s.backend.Store, err = store.Redis(settings, roots)
 	case "file":
-		s.backend, err = store.File(settings.Path, now)
+		s.backend.Store, err = store.File(settings.Path, now)
 	default:
-		s.backend = store.Memory(now)
+		s.backend.Store = store.Memory(now)
 	}
 	if err != nil {
 		return nil, err
 	}
 	s.open, s.stop = context.WithCancel(context.Background())
+	s.working, s.stopWorking = context.WithCancel(context.Background())
 	s.background.Go(func() { s.sweep(s.open, log) })
-	s.background.Go(func() {
-		store.Watch(s.open, s.backend, watcher{s}, func(err error) {
-			log.Debug("Redis does not report changes, so sessions are read more often", "error", err)
-		})
-	})
 	return s, nil
 }
 
@@ -100,11 +97,54 @@ func (s *Store) sweep(ctx context.Context, log *slog.Logger) {
 func (s *Store) Ping(ctx context.Context) error { return s.backend.Ping(ctx) }
 
 // Warnings returns what is unsafe about the store's own settings, or nil.
-func (s *Store) Warnings(ctx context.Context) error { return store.CheckEviction(ctx, s.backend) }
+func (s *Store) Warnings(ctx context.Context) error { return store.CheckEviction(ctx, s.backend.Store) }
 
-// Close waits for refreshes under way, whose new tokens must not be lost.
+// Broken returns an error if the store can never be used again by this process, as when its file
+// has been overwritten. It makes no network call.
+func (s *Store) Broken() error {
+	if s.shared {
+		return nil
+	}
+	if err := s.backend.Ping(context.Background()); errors.Is(err, store.ErrBroken) {
+		return err
+	}
+	return nil
+}
+
+// FailedWrites counts the writes that the store has not taken, as on a full disk.
+func (s *Store) FailedWrites() int64 { return s.backend.failed.Load() }
+
+// countingStore counts failed writes.
+type countingStore struct {
+	store.Store
+	failed atomic.Int64
+}
+
+func (c *countingStore) count(ctx context.Context, err error) error {
+	if err != nil && ctx.Err() == nil {
+		c.failed.Add(1)
+	}
+	return err
+}
+
+func (c *countingStore) Swap(ctx context.Context, key string, old, value []byte, ttl time.Duration) (bool, error) {
+	swapped, err := c.Store.Swap(ctx, key, old, value, ttl)
+	return swapped, c.count(ctx, err)
+}
+
+func (c *countingStore) Tag(ctx context.Context, key string, tags []string, ttl time.Duration) error {
+	return c.count(ctx, c.Store.Tag(ctx, key, tags, ttl))
+}
+
+// Close waits up to closeWait for refreshes under way, whose new tokens must not be lost.
 func (s *Store) Close() error {
 	s.stop()
+	defer s.stopWorking()
+	if s.Broken() != nil {
+		return nil // nothing can be stored, and a writer may be stuck inside the store
+	}
+	defer time.AfterFunc(closeWait, s.stopWorking).Stop()
+	s.refreshes.Wait()
 	s.background.Wait()
 	return s.backend.Close()
 }

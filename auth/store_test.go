@@ -41,28 +41,3 @@ func TestTheCacheIsBoundedAndNeverUndoesALogout(t *testing.T) {
 	}
 	Equal(t, "the size of a full shard", len(c.shard("same").sessions), maxShardSize)
 }
-
-func TestACopyIsTrustedOnlyWhileChangesAreHeard(t *testing.T) {
-	const s = time.Second
-	for name, c := range map[string]struct {
-		heard     *stretch
-		read, now time.Duration
-		want      bool
-	}{
-		"just read":                 {nil, 10 * s, 10*s + s/2, true},
-		"with no watch":             {nil, 10 * s, 11 * s, false},
-		"watched since before":      {&stretch{5 * s, 40 * s}, 10 * s, 40*s + s/2, true},
-		"the watch has gone quiet":  {&stretch{5 * s, 40 * s}, 10 * s, 41 * s, false},
-		"read before the watch":     {&stretch{12 * s, 40 * s}, 10 * s, 40 * s, false},
-		"read after the watch died": {&stretch{5 * s, 8 * s}, 10 * s, 10*s + s/2, true},
-		"long ago":                  {&stretch{5 * s, 400 * s}, 10 * s, 400 * s, false},
-	} {
-		var store Store
-		store.heard.Store(c.heard)
-		cached := &Session{}
-		cached.checked.Store(int64(c.read))
-		Equal(t, name, store.isCurrent(cached, c.now), c.want)
-		cached.doubted.Store(int64(c.read + 1))
-		Equal(t, name+", and changed since", store.isCurrent(cached, c.now), false)
-	}
-}

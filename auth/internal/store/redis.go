@@ -54,8 +54,6 @@ const redisPatience = 3 * time.Second
 type redisStore struct {
 	client redis.UniversalClient
 	prefix string
-	// single returns the options for another client. It is nil with Sentinel or Cluster.
-	single func() *redis.Options
 }
 
 func (s *redisStore) recordKey(key string) string { return s.prefix + "v1:record:" + key }

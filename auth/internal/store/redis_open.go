@@ -19,6 +19,9 @@ import (
 	"github.com/embedgate/embedgate/internal/problem"
 )
 
+// connectionLife is how long a connection to a single Redis is used.
+const connectionLife = 10 * time.Second
+
 // Our own log reports failures; the library's would repeat them as bare text.
 var silenceRedis = sync.OnceFunc(logging.Disable)
 
@@ -30,14 +33,7 @@ func Redis(settings config.Session, roots *x509.CertPool) (Store, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &redisStore{client: connect(), prefix: settings.RedisPrefix}
-	if client, ok := s.client.(*redis.Client); ok && settings.RedisMode != "sentinel" {
-		o := client.Options()
-		s.single = func() *redis.Options {
-			return &redis.Options{Network: o.Network, Addr: o.Addr, Username: o.Username, Password: o.Password, DB: o.DB, TLSConfig: o.TLSConfig, DialTimeout: o.DialTimeout, DialerRetries: 1}
-		}
-	}
-	return s, nil
+	return &redisStore{client: connect(), prefix: settings.RedisPrefix}, nil
 }
 
 // CheckRedis reports what is wrong with the settings, without the network.
@@ -88,6 +84,8 @@ func parseRedis(s config.Session, roots *x509.CertPool) (connect func() redis.Un
 		o, err = redis.ParseURL(s.RedisURL)
 		connect = func() redis.UniversalClient {
 			adjust(o.TLSConfig, &o.Password, &o.ContextTimeoutEnabled, &o.DialerRetries, &o.DialTimeout)
+			// After a failover the address may lead to a new master, while the old one still answers old connections.
+			o.ConnMaxLifetime = cmp.Or(o.ConnMaxLifetime, connectionLife)
 			return redis.NewClient(o)
 		}
 	}
