@@ -9,10 +9,7 @@ import (
 	"net/url"
 	"slices"
 	"strings"
-	"sync/atomic"
 	"time"
-
-	"golang.org/x/sync/singleflight"
 
 	"github.com/embedgate/embedgate/auth"
 	"github.com/embedgate/embedgate/gateway/internal/access"
@@ -39,10 +36,9 @@ type Backend struct {
 	relay      *proxy.Relay
 	routes     *web.Router
 	sameOrigin *http.CrossOriginProtection // unlike the router's, it does not trust the portal
-	// logins are those that run in the background, by session.
-	logins singleflight.Group
-	// pauseUntil, in Unix milliseconds, holds logins back while GoodData is busy.
-	pauseUntil atomic.Int64
+	// renewals are shared by a session's requests, and throttle paces those of all sessions.
+	renewals outbound.SharedCalls[backend.StoredTokens]
+	throttle *outbound.Throttle
 }
 
 // loginRoutes would hand the browser a token, or end the gateway's session.
@@ -54,7 +50,8 @@ var loginRoute = web.Failure{Status: 403, Cause: "gooddata_login_route"}
 func New(p backend.Platform, sessions *auth.Service, store *auth.Store, latest proxy.Latest, roots *x509.CertPool) *Backend {
 	b := &Backend{
 		Platform: p, sessions: sessions, transport: outbound.Transport(roots, 10*time.Second, 2*time.Minute),
-		routes: p.NewRouter((*web.Exchange).Fail), sameOrigin: http.NewCrossOriginProtection(),
+		throttle: outbound.NewThrottle(maxRenewals, maxBackoff, p.Now),
+		routes:   p.NewRouter((*web.Exchange).Fail), sameOrigin: http.NewCrossOriginProtection(),
 		place: handoff.Place{
 			Env: p.Env, Sessions: sessions, Store: store,
 			Keys: keyring.New(p.Config.Session, "first-party"), Scope: cookie.Scope{Secure: p.Config.Derived.Secure}, Cookie: "gooddata",
@@ -103,7 +100,7 @@ func (b *Backend) Grant(x *web.Exchange, session *auth.Session, target string, p
 	}
 	// The gateway logs in while the browser makes the hand-off. The dashboard's first call to GoodData waits for that.
 	if g.Pending = !b.fresh(backend.DecodeTokens(session.Attachment), session.Person.GoodDataEmail, ""); g.Pending {
-		b.startLogin(x, session)
+		b.startRenewal(x, session, "")
 	}
 	return g, nil
 }
