@@ -19,7 +19,7 @@ groups:
         expr: embedgate_config_valid == 0
         for: 5m
         annotations:
-          summary: The config on disk is refused, so the next restart will fail
+          summary: A file on disk is refused or held back, so a restart would fail or would apply it unchecked
       - alert: EmbedgateDependencyFailing
         expr: sum by (cause) (rate(embedgate_failures_total{cause=~".*_(unavailable|unreachable|timeout|busy)|mint_failed"}[5m])) > 0
         for: 10m

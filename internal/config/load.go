@@ -17,6 +17,7 @@ const maxConfigFile = 4 << 20
 // source remembers where each setting came from, and what was wrong with it.
 type source struct {
 	file      string
+	text      string            // kept to tell whether a later file was cut off
 	lines     map[string]int    // by key, such as "upstreams[0].url"
 	vars      map[string]string // environment variables, by the key they set
 	files     map[string]os.FileInfo
@@ -29,8 +30,7 @@ type source struct {
 // validates the result. An error means that there is no YAML to look at.
 // Anything less is left in Problems, so that the caller can add to the list.
 func Load(path string, environ []string) (*Config, error) {
-	c := Defaults()
-	c.source = source{file: path, lines: map[string]int{}, vars: map[string]string{}, files: map[string]os.FileInfo{}, languages: map[string]string{}}
+	c := newConfig(path)
 	c.Watch(path)
 	text, err := textfile.Read(path, maxConfigFile)
 	if errors.Is(err, fs.ErrNotExist) {
@@ -38,6 +38,7 @@ func Load(path string, environ []string) (*Config, error) {
 	} else if err != nil {
 		return c, err
 	}
+	c.source.text = text
 	if err := c.decodeYAML(text); err != nil {
 		return c, err
 	}
@@ -46,6 +47,12 @@ func Load(path string, environ []string) (*Config, error) {
 	c.readSecrets()
 	c.validate()
 	return c, nil
+}
+
+func newConfig(path string) *Config {
+	c := Defaults()
+	c.source = source{file: path, lines: map[string]int{}, vars: map[string]string{}, files: map[string]os.FileInfo{}, languages: map[string]string{}}
+	return c
 }
 
 // Problems returns what makes the configuration unusable, in file order.
@@ -110,8 +117,11 @@ func (c *Config) Place(key string) (file string, line int) {
 }
 
 // Watch notes the state of a file that is about to be read, and returns its path.
+// A file that is read twice keeps its first state, so that a change between the two reads shows.
 func (c *Config) Watch(path string) string {
-	c.source.files[path], _ = os.Stat(path)
+	if _, watched := c.source.files[path]; !watched {
+		c.source.files[path], _ = os.Stat(path)
+	}
 	return path
 }
 

@@ -63,6 +63,7 @@ type Resolver struct {
 	goodData config.GoodData
 	byGroup  bool
 	listed   map[string]listing
+	outline  mapOutline
 	// userIDs are the map's Cloud ids, by GoodData email.
 	userIDs map[string][]string
 	// headerClaims are those that upstreams' headers name.

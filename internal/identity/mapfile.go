@@ -12,6 +12,7 @@ import (
 	"github.com/embedgate/embedgate/internal/config"
 	"github.com/embedgate/embedgate/internal/problem"
 	"github.com/embedgate/embedgate/internal/table"
+	"github.com/embedgate/embedgate/internal/textfile"
 )
 
 // EmailColumn is the GoodData email's column, here and in provisioning files.
@@ -51,7 +52,14 @@ func (r *Resolver) loadMap(cfg *config.Config) {
 	if len(r.settings.MapColumns) > 0 {
 		read = r.readExport
 	}
-	warnings, err := read(file)
+	data, err := textfile.ReadBytes(path, table.MaxFile)
+	if err != nil {
+		cfg.Report("identity.map_file", err)
+		return
+	}
+	text := textfile.Decode(data)
+	r.outline.openLine = strings.Clone(text[strings.LastIndexByte(text, '\n')+1:])
+	warnings, err := read(file, data)
 	if errors.Is(err, table.ErrNoHeader) {
 		problem.All(err)[0].Hint += "; for a directory's export, name its own in identity.map_columns: {identity: userPrincipalName, gooddata_email: mail}"
 	}
@@ -59,23 +67,26 @@ func (r *Resolver) loadMap(cfg *config.Config) {
 	cfg.Report("identity.map_file", err)
 }
 
-func (r *Resolver) readMap(file table.File) (problem.List, error) {
-	return file.Read(func(row table.Row) error {
+func (r *Resolver) readMap(file table.File, data []byte) (problem.List, error) {
+	return file.Parse(data, func(row table.Row) error {
+		r.outline.add(row)
 		return r.list(row.Cell(0), listing{row.Cell(1), row.Cell(2), file.Path, row.Line})
 	})
 }
 
 // readExport passes over the rows that cannot be used. Whoever such a row may be about
 // gets no GoodData account, since the rules or their own address might give them someone else's.
-func (r *Resolver) readExport(file table.File) (problem.List, error) {
+func (r *Resolver) readExport(file table.File, data []byte) (problem.List, error) {
 	var skipped table.Skipped
 	inline := maps.Clone(r.listed) // IT's own corrections, which come first
 	var doubtful []table.Row
 	file.Broken = func(row table.Row, err error) {
+		r.outline.add(row)
 		skipped.Add(row.Line, err)
 		doubtful = append(doubtful, table.Row{Line: row.Line, Cells: slices.Clone(row.Cells)})
 	}
-	warnings, err := file.Read(func(row table.Row) error {
+	warnings, err := file.Parse(data, func(row table.Row) error {
+		r.outline.add(row)
 		identity := strings.ToLower(row.Cell(0))
 		if _, corrected := inline[identity]; corrected {
 			return nil

@@ -5,10 +5,10 @@ import (
 	"log/slog"
 	"net/http"
 	"net/url"
-	"os"
 	"strings"
 
 	"github.com/embedgate/embedgate/internal/bundle"
+	"github.com/embedgate/embedgate/internal/config"
 	"github.com/embedgate/embedgate/internal/problem"
 )
 
@@ -23,28 +23,39 @@ func (s *Server) tlsConfig() *tls.Config {
 	return nil
 }
 
-// loadCertificate reads the certificate's files, if there are any, and has w watch them from now on.
-func (s *Server) loadCertificate(w *watcher) {
-	files := map[string]os.FileInfo{}
-	for _, path := range s.started.TLS.Files() {
-		files[path] = nil
-	}
-	if len(files) == 0 {
-		return
-	}
-	w.reset(stat(files))
-	certificate, err := bundle.LoadCertificate(s.started.TLS)
+// readCertificate reads the certificate's files, if there are any, and watches them from now on.
+func (s *Server) readCertificate(settings config.TLS) (certificate *tls.Certificate, err error) {
+	err = s.certificateFiles.read(func() (files fileStates, err error) {
+		if files = statAll(settings.Files()); len(files) > 0 {
+			certificate, err = bundle.LoadCertificate(settings)
+		}
+		return files, err
+	})
+	return certificate, err
+}
+
+// reloadCertificate serves the certificate that is on disk. It runs under s.mu.
+func (s *Server) reloadCertificate() {
+	certificate, err := s.readCertificate(s.started.TLS)
 	if err != nil {
-		s.report(slog.LevelError, "cannot load the certificate; keeping the old one", problem.All(err))
+		s.refuseCertificate(err)
+		return
+	} else if certificate == nil {
 		return
 	}
 	s.certificate.Store(certificate)
+	s.certificateRefused = false
+	s.noteValidity()
 	s.log.Info("certificate loaded", "expires", certificate.Leaf.NotAfter)
-	s.mu.Lock()
-	defer s.mu.Unlock()
 	s.current.Certificate = certificate.Leaf
 	s.report(slog.LevelError, "browsers will refuse the certificate", problem.All(s.current.CheckCertificate(certificate.Leaf, s.o.Now())))
 	s.noteKeys()
+}
+
+func (s *Server) refuseCertificate(err error) {
+	s.certificateRefused = true
+	s.noteValidity()
+	s.report(slog.LevelError, "cannot load the certificate; keeping the old one", problem.All(err))
 }
 
 // redirector is the handler of redirect_listen. It leads only to our own two origins, whatever Host says.

@@ -57,30 +57,31 @@ type Server struct {
 
 	mu      sync.Mutex // held through a reload
 	current *bundle.Bundle
-	watched watcher
+	reloadState
 }
 
 // Open loads the config and opens the session store. It does not listen.
 func Open(o Options) (_ *Server, err error) {
-	b, err := bundle.Load(o.ConfigPath, o.Environ)
-	if err != nil {
-		return nil, err
-	}
 	if o.Now == nil {
 		o.Now = time.Now
 	}
-	cfg := b.Config
-	s := &Server{o: o, started: cfg, metrics: observe.NewMetrics(), audit: observe.NewAudit(o.Stderr)}
-	options := &slog.HandlerOptions{Level: &s.level}
-	s.log = slog.New(slog.NewTextHandler(o.Stderr, options))
-	if cfg.Log.Format == "json" {
-		s.log = slog.New(slog.NewJSONHandler(o.Stderr, options))
-	}
+	s := &Server{o: o, metrics: observe.NewMetrics(), audit: observe.NewAudit(o.Stderr)}
 	defer func() {
 		if err != nil {
 			_ = s.Close()
 		}
 	}()
+	b, err := s.loadAtStart()
+	if err != nil {
+		return nil, err
+	}
+	cfg := b.Config
+	s.started, s.baseline = cfg, b.AsBaseline()
+	options := &slog.HandlerOptions{Level: &s.level}
+	s.log = slog.New(slog.NewTextHandler(o.Stderr, options))
+	if cfg.Log.Format == "json" {
+		s.log = slog.New(slog.NewJSONHandler(o.Stderr, options))
+	}
 	if s.store, err = auth.OpenStore(cfg.Session, b.Roots, o.Now, s.log); err != nil {
 		return nil, cfg.Locate("session.path", err)[0]
 	}
@@ -95,7 +96,6 @@ func Open(o Options) (_ *Server, err error) {
 		s.acme = newACME(s, b)
 	}
 	s.metrics.CountSessions(s.sessionCounter())
-	s.watched.reset(cfg.Files())
 	s.adopt(b)
 	return s, nil
 }
@@ -123,8 +123,10 @@ func (s *Server) sessionCounter() func() float64 {
 	}
 }
 
-// Close releases the store and the audit file.
+// Close releases the store, the audit file and the watches on files.
 func (s *Server) Close() error {
+	s.configFiles.writers.Close()
+	s.certificateFiles.writers.Close()
 	var err error
 	if s.store != nil {
 		err = s.store.Close()
@@ -138,8 +140,9 @@ func (s *Server) Serve(ctx context.Context) error {
 	if err := s.checkProvider(ctx); err != nil {
 		return err
 	}
-	certificates := &watcher{}
-	s.loadCertificate(certificates)
+	s.mu.Lock()
+	s.reloadCertificate()
+	s.mu.Unlock()
 	servers := map[string]*http.Server{"listen": s.httpServer(cfg.Listen, s.Gateway)}
 	useTLS(servers["listen"], s.tlsConfig())
 	if cfg.RedirectListen != "" {
@@ -173,7 +176,7 @@ func (s *Server) Serve(ctx context.Context) error {
 		s.o.Ready()
 	}
 
-	if err := s.maintain(ctx, failed, certificates); err != nil {
+	if err := s.maintain(ctx, failed); err != nil {
 		return err
 	}
 	delay, patience := s.config().ShutdownDelay, s.config().ShutdownTimeout
