@@ -9,6 +9,7 @@ package gateway
 import (
 	"context"
 	"log/slog"
+	"net/http"
 	"sync/atomic"
 	"time"
 
@@ -21,6 +22,7 @@ import (
 	"github.com/embedgate/embedgate/gateway/internal/handoff"
 	"github.com/embedgate/embedgate/gateway/internal/proxy"
 	"github.com/embedgate/embedgate/gateway/internal/proxy/cookiejar"
+	"github.com/embedgate/embedgate/gateway/internal/rewrite"
 	"github.com/embedgate/embedgate/gateway/internal/web"
 	"github.com/embedgate/embedgate/internal/bundle"
 	"github.com/embedgate/embedgate/internal/gooddata"
@@ -40,12 +42,14 @@ type Options struct {
 	Now     func() time.Time
 }
 
-// Gateway serves each request under the configuration that was current when it arrived.
+// Gateway serves each request under the configuration that was current when it
+// arrived. A relayed request that outlasts a reload is judged again, and moves to the new one.
 type Gateway struct {
-	o        Options
-	current  atomic.Pointer[handler]
-	draining atomic.Bool
-	forms    formLimits
+	o         Options
+	current   atomic.Pointer[handler]
+	draining  atomic.Bool
+	forms     formLimits
+	transfers *proxy.Transfers
 }
 
 // handler is the gateway under one configuration. It is never changed once made.
@@ -63,6 +67,7 @@ type handler struct {
 
 	frames   handoff.Place // on other sites
 	linkKeys *keyring.Keys
+	links    *rewrite.Transport // see rewriterOf
 	logins   *web.LimitByAddress
 	mints    *web.LimitByName
 	forms    formLimits
@@ -71,6 +76,7 @@ type handler struct {
 // New returns a gateway for a valid bundle. It makes no network call.
 func New(b *bundle.Bundle, o Options) (*Gateway, error) {
 	g := &Gateway{o: o, forms: newFormLimits()}
+	g.transfers = proxy.NewTransfers(b.Config.Limits.Connections, g.reroute) // like the listener's, this limit changes only at a restart
 	return g, g.Reload(b)
 }
 
@@ -103,12 +109,12 @@ func (g *Gateway) Reload(b *bundle.Bundle) (err error) {
 		return err
 	}
 	h.portal, err = proxy.New(proxy.Options{
-		Env: h.Env, Sessions: h.sessions, Rules: h.rules, Cookies: h.cookies, Latest: g.latest, Roots: b.UpstreamRoots, Rewriter: h.rewriter,
+		Env: h.Env, Sessions: h.sessions, Rules: h.rules, Cookies: h.cookies, Latest: g.latest, Roots: b.UpstreamRoots, Rewriter: g.rewriterOf(h),
 	})
 	if err != nil {
 		return err
 	}
-	h.routes = h.newRoutes()
+	h.routes, h.links = h.newRoutes(), h.rewriter(nil).(*rewrite.Transport)
 	g.current.Store(h)
 	if old != nil {
 		old.portal.Close()
@@ -134,6 +140,17 @@ func (h *handler) newBackend(b *bundle.Bundle, latest proxy.Latest) (backend.Bac
 	return direct.Backend{Platform: platform}, nil
 }
 
+// rewriterOf returns h.rewriter with callbacks that ask the newest handler. The
+// transport is in use for a whole upload or streamed page, and must not keep h alive for so long.
+func (g *Gateway) rewriterOf(h *handler) func(http.RoundTripper) http.RoundTripper {
+	return func(next http.RoundTripper) http.RoundTripper {
+		t := h.rewriter(next).(*rewrite.Transport)
+		t.Replace = func(path, src string) string { return g.current.Load().links.Replace(path, src) }
+		t.Skipped = func(encoding string) { g.current.Load().links.Skipped(encoding) }
+		return t
+	}
+}
+
 func (g *Gateway) latest() (*auth.Service, *access.Table) {
 	h := g.current.Load()
 	return h.sessions, h.rules
@@ -143,6 +160,10 @@ func (g *Gateway) latestSessions() *auth.Service { return g.current.Load().sessi
 
 // Drain makes readyz fail from now on. All else is served as before.
 func (g *Gateway) Drain() { g.draining.Store(true) }
+
+// CloseStreams ends all WebSockets and event streams, which would
+// otherwise hold up a shutdown. Uploads, downloads and other requests go on.
+func (g *Gateway) CloseStreams() { g.transfers.CloseStreams() }
 
 // Discover reports whether the OIDC provider can be used.
 func (g *Gateway) Discover(ctx context.Context) error { return g.current.Load().sessions.Discover(ctx) }

@@ -14,9 +14,13 @@ func (g *Gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	h := g.current.Load()
 	x := h.Begin(w, r)
 	defer x.Finish()
+	h.route(x)
+	g.transfers.Run(x) // if the route leads to an upstream or to GoodData
+}
 
+func (h *handler) route(x *web.Exchange) {
 	if x.Path == "/_gateway/healthz" || x.Path == "/_gateway/readyz" { // a probe need not know the base path
-		x.Request = x.Request.Clone(r.Context())
+		x.Request = x.Request.Clone(x.Request.Context())
 		x.Request.URL.Path = h.Config.Derived.Base + x.Path
 	}
 	switch {
@@ -27,6 +31,17 @@ func (g *Gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	default:
 		h.refuse(x, h.portal.Serve(x, h.signedIn(h.portalHome)))
 	}
+}
+
+// reroute takes a relayed request the same way as route does, under the newest
+// configuration and as a dry run. It returns nil if there has been no reload.
+func (g *Gateway) reroute(x *web.Exchange) *web.Exchange {
+	h := g.current.Load()
+	trial := h.DryRun(x)
+	if trial != nil && !h.backend.Serve(trial) && !h.routes.Serve(trial) {
+		_ = h.portal.Serve(trial, func(*web.Exchange) error { return nil }) // a refusal leaves no call pending
+	}
+	return trial
 }
 
 func (h *handler) newRoutes() *web.Router {

@@ -9,7 +9,6 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
-	"sync/atomic"
 	"time"
 
 	"github.com/embedgate/embedgate/internal/cork"
@@ -21,24 +20,26 @@ const (
 )
 
 func (s *Server) httpServer(addr string, handler http.Handler) *http.Server {
-	var open atomic.Int64
-	return &http.Server{
+	limit := newConnectionLimit(s.started.Limits.Connections)
+	server := &http.Server{
 		Addr: addr, Handler: handler, MaxHeaderBytes: maxHeaderBytes, IdleTimeout: s.started.Limits.IdleConnection,
 		ReadHeaderTimeout: min(headerTimeout, s.started.Limits.ClientTimeout),
 		ErrorLog:          log.New(serverLog{s.log}, "", 0),
 		ConnContext:       cork.Context,
 		ConnState: func(conn net.Conn, state http.ConnState) {
-			switch state {
-			case http.StateNew:
-				if open.Add(1) > int64(s.started.Limits.Connections) {
-					s.metrics.Failures.WithLabelValues("connection_limit").Inc()
-					refuse(conn)
-				}
-			case http.StateClosed, http.StateHijacked:
-				open.Add(-1)
+			if state != http.StateNew {
+				limit.note(conn, state)
+			} else if evicted, ok := limit.admit(conn); !ok {
+				s.metrics.Failures.WithLabelValues("connection_limit").Inc()
+				refuse(conn)
+			} else if evicted != nil {
+				closeAtOnce(evicted)
 			}
 		},
 	}
+	// Streams never finish by themselves, and the next process cannot open the session file until this one has ended.
+	server.RegisterOnShutdown(s.Gateway.CloseStreams)
+	return server
 }
 
 // useTLS takes nil for plain HTTP. TLS brings HTTP/2 with it.
@@ -54,11 +55,17 @@ func useTLS(server *http.Server, config *tls.Config) {
 // refuse answers before the request is read. A TLS client just sees the
 // connection close: a handshake is what the limit is there to save.
 func refuse(conn net.Conn) {
-	if secure, ok := conn.(*tls.Conn); ok {
-		_ = secure.NetConn().Close()
-		return
+	if _, isTLS := conn.(*tls.Conn); !isTLS {
+		_, _ = io.WriteString(conn, "HTTP/1.1 503 Service Unavailable\r\nConnection: close\r\nRetry-After: 5\r\n\r\nThe gateway has too many connections.\n")
 	}
-	_, _ = io.WriteString(conn, "HTTP/1.1 503 Service Unavailable\r\nConnection: close\r\nRetry-After: 5\r\n\r\nThe gateway has too many connections.\n")
+	closeAtOnce(conn)
+}
+
+// closeAtOnce skips TLS's closing message, since a write could hold up the listener.
+func closeAtOnce(conn net.Conn) {
+	if secure, ok := conn.(*tls.Conn); ok {
+		conn = secure.NetConn()
+	}
 	_ = conn.Close()
 }
 

@@ -3,6 +3,7 @@ package proxy
 import (
 	"context"
 	"errors"
+	"fmt"
 	"log/slog"
 	"net"
 	"net/http"
@@ -10,7 +11,6 @@ import (
 	"net/url"
 	"strings"
 	"sync"
-	"time"
 
 	"github.com/embedgate/embedgate/auth"
 	"github.com/embedgate/embedgate/gateway/internal/access"
@@ -18,80 +18,119 @@ import (
 	"github.com/embedgate/embedgate/internal/outbound"
 )
 
-// watchEvery is how often a request under way is judged again.
-const watchEvery = 500 * time.Millisecond
-
-var rightEnded = web.Failure{Status: 403, Cause: "right_ended"}
-
 // Latest returns the sessions and the rules of the newest configuration, by
 // which a request that outlives a reload is judged.
 type Latest func() (*auth.Service, *access.Table)
 
-// Relay is a reverse proxy that stops a request when the right to it ends.
-type Relay struct {
-	proxy  httputil.ReverseProxy
-	latest Latest
+// Destination is the server behind a Relay.
+type Destination interface {
+	http.RoundTripper
+	Address() Address
 }
 
-// Call is one request through a Relay.
+// Address identifies a Destination. Name stays the same at a reload, unless requests under way should end.
+type Address struct{ Name, URL string }
+
+// Relay is a reverse proxy to one destination under one configuration.
+type Relay struct {
+	cause     string
+	latest    Latest
+	to        Address
+	transport Destination
+	rewrite   func(*httputil.ProxyRequest)
+	modify    func(*http.Response)
+	// proxy stays on the stack for a whole transfer. It is a pointer, and its hooks find
+	// the Relay through the request, so that nothing leads from it to a configuration.
+	proxy *httputil.ReverseProxy
+}
+
+// Call is one request through a Relay, as one configuration has admitted it.
 type Call struct {
 	*web.Exchange
 	Session *auth.Session // nil on a public path, for someone who is not signed in
 
+	relay   *Relay
+	mayGoOn func(*access.Table, *auth.Session) bool
 	// These two are for an upstream.
 	admission admission
 	identity  *identityHeaders
 }
 
-type callKey struct{}
+// CallOf returns the call that a Relay's hooks and transport are working on. After a reload it returns
+// a new one, so code that waits for the client or the destination should ask again and not keep the old one.
+func CallOf(r *http.Request) *Call { return transferOf(r).call.Load() }
 
-// CallOf returns the call that a Relay's hooks and transport are working on.
-func CallOf(r *http.Request) *Call { return r.Context().Value(callKey{}).(*Call) }
+// Destination returns the one that was given to the call's Relay.
+func (c *Call) Destination() Destination { return c.relay.transport }
 
-// NewRelay takes the other side's word in failures' causes: upstream or gooddata.
-func NewRelay(cause string, log *slog.Logger, latest Latest, transport http.RoundTripper, rewrite func(*httputil.ProxyRequest), modify func(*http.Response)) *Relay {
-	return &Relay{latest: latest, proxy: httputil.ReverseProxy{
-		Transport: transport, Rewrite: rewrite, BufferPool: buffers{},
-		ErrorLog: slog.NewLogLogger(log.Handler(), slog.LevelWarn),
-		ModifyResponse: func(response *http.Response) error {
-			modify(response)
-			CallOf(response.Request).Length = response.ContentLength
-			return nil
-		},
-		ErrorHandler: func(_ http.ResponseWriter, r *http.Request, err error) {
-			switch {
-			case errors.As(context.Cause(r.Context()), &web.Failure{}):
-				err = rightEnded
-			case !errors.As(err, &web.Failure{}) && !errors.As(err, new(*auth.Failure)) && !errors.Is(err, auth.ErrNoSession):
-				err = Unreachable(cause, r.URL.Host, err)
-			}
-			CallOf(r).Fail(err)
-		},
-	}}
+// caller is whom a call is made for. It is zero for someone who is not signed in.
+type caller struct{ subject, email string }
+
+func (c *Call) caller() caller {
+	if c.Session != nil {
+		return caller{c.Session.Person.Subject, c.Session.Person.Email}
+	} else if bearer := c.admission.bearer; bearer != nil {
+		return caller{bearer.Person.Subject, bearer.Person.Email}
+	}
+	return caller{}
 }
 
-// Run passes a call on. An upload, download, event stream or WebSocket ends when
-// its session does, or when mayGoOn no longer holds. While the store is down
-// nobody is signed out, so it stays.
+// NewRelay takes the other side's word in failures' causes: upstream or gooddata.
+func NewRelay(cause string, log *slog.Logger, latest Latest, to Destination, rewrite func(*httputil.ProxyRequest), modify func(*http.Response)) *Relay {
+	return &Relay{
+		cause: cause, latest: latest, to: to.Address(), transport: to, rewrite: rewrite, modify: modify,
+		proxy: &httputil.ReverseProxy{
+			Transport: callTransport{}, BufferPool: buffers{}, ErrorLog: slog.NewLogLogger(log.Handler(), slog.LevelWarn),
+			Rewrite:        func(pr *httputil.ProxyRequest) { CallOf(pr.In).relay.rewrite(pr) },
+			ModifyResponse: modifyResponse, ErrorHandler: answerError,
+		},
+	}
+}
+
+// Run leaves the call in its exchange, for Transfers.Run to carry out once the handlers have returned. So
+// they and their configuration are not on the stack during the transfer, and a dry run relays nothing.
+//
+// An upload, download, event stream or WebSocket ends when its session does, when mayGoOn
+// no longer holds, or when a newer configuration would not relay the same request.
 func (r *Relay) Run(call *Call, mayGoOn func(*access.Table, *auth.Session) bool) {
-	ctx, stop := context.WithCancelCause(context.WithValue(call.Request.Context(), callKey{}, call))
-	defer stop(nil)
-	watch := time.AfterFunc(watchEvery, func() {
-		for ; ctx.Err() == nil; time.Sleep(watchEvery) {
-			sessions, rules := r.latest()
-			var session *auth.Session
-			var err error
-			if call.Session != nil {
-				session, err = sessions.Lookup(ctx, call.Session.Key)
-			}
-			if isOutage := errors.As(err, new(*auth.Failure)); !isOutage && (err != nil || !mayGoOn(rules, session)) {
-				stop(rightEnded)
-				call.InterruptUpload()
-			}
-		}
-	})
-	defer watch.Stop()
-	r.proxy.ServeHTTP(call.Exchange, call.Request.WithContext(ctx))
+	call.relay, call.mayGoOn, call.Pending = r, mayGoOn, call
+}
+
+type callTransport struct{}
+
+func (callTransport) RoundTrip(r *http.Request) (*http.Response, error) {
+	return CallOf(r).relay.transport.RoundTrip(r)
+}
+
+func modifyResponse(response *http.Response) error {
+	t := transferOf(response.Request)
+	call := t.call.Load()
+	call.relay.modify(response)
+	call.Length = response.ContentLength
+	t.noteReply(response)
+	return nil
+}
+
+func answerError(_ http.ResponseWriter, r *http.Request, err error) {
+	call := CallOf(r)
+	switch {
+	case errors.As(context.Cause(r.Context()), &web.Failure{}):
+		err = rightEnded
+	case !errors.As(err, &web.Failure{}) && !errors.As(err, new(*auth.Failure)) && !errors.Is(err, auth.ErrNoSession):
+		err = Unreachable(call.relay.cause, r.URL.Host, err)
+	}
+	call.Fail(err)
+}
+
+// overloaded describes a destination that already holds its share of the connections.
+func overloaded(cause string, to Address) web.Failure {
+	f := web.Failure{Status: http.StatusServiceUnavailable, Cause: "upstream_overloaded"}
+	if cause == "gooddata" {
+		f = web.Failure{Status: http.StatusServiceUnavailable, Cause: "gooddata_overloaded"}
+	}
+	f.Advice, f.Retry = web.WaitABit, 10
+	f.Err = fmt.Errorf("the requests under way to %s hold its whole share of limits.connections", to.URL)
+	return f
 }
 
 // Unreachable describes a server that gave no answer.

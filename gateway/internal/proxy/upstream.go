@@ -48,13 +48,22 @@ func (p *Portal) newUpstream(settings config.Upstream, roots *x509.CertPool) *up
 	case "upstream":
 		u.Host = u.target.Host
 	}
-	var transport http.RoundTripper = u
+	var transport http.RoundTripper = u.connections
 	if settings.RewriteEmbeds {
 		transport = p.Rewriter(transport)
 	}
-	u.relay = NewRelay("upstream", p.Env.Log, p.Latest, transport, u.rewrite, u.modify)
+	address := Address{Name: "upstream " + cfg.Derived.Base + settings.Path, URL: u.target.Scheme + "://" + u.target.Host + u.added}
+	u.relay = NewRelay("upstream", p.Env.Log, p.Latest, addressed{transport, address}, u.rewrite, u.modify)
 	return u
 }
+
+// addressed makes a transport a Destination.
+type addressed struct {
+	http.RoundTripper
+	address Address
+}
+
+func (a addressed) Address() Address { return a.address }
 
 func (u *upstream) serve(x *web.Exchange, route access.Route) error {
 	r := x.Request
@@ -77,7 +86,7 @@ func (u *upstream) serve(x *web.Exchange, route access.Route) error {
 		if err == nil {
 			route, err = withAllReached(rules, route, r.Method, x.Path, r.Header)
 		}
-		return err == nil && a.holds(route, session, u.portal.Env.Now())
+		return err == nil && call.admission.holds(route, session, u.portal.Env.Now())
 	})
 	return nil
 }
@@ -99,15 +108,6 @@ func (u *upstream) rewrite(pr *httputil.ProxyRequest) {
 		delete(h, "Cookie")
 		delete(h, "Authorization")
 	}
-}
-
-// RoundTrip keeps a session's Windows sign-in on that session's connections.
-func (u *upstream) RoundTrip(r *http.Request) (*http.Response, error) {
-	key := ""
-	if session := CallOf(r).Session; session != nil {
-		key = session.Key
-	}
-	return u.connections.send(r, key)
 }
 
 func (u *upstream) modify(response *http.Response) {

@@ -87,6 +87,15 @@ func stepOf(h http.Header) step {
 	return noCredentials
 }
 
+// RoundTrip keeps a session's Windows sign-in on that session's connections.
+func (c *connections) RoundTrip(r *http.Request) (*http.Response, error) {
+	key := ""
+	if session := CallOf(r).Session; session != nil {
+		key = session.Key
+	}
+	return c.send(r, key)
+}
+
 // send takes the key of the request's session, or "" for a visitor who has none.
 func (c *connections) send(r *http.Request, key string) (*http.Response, error) {
 	step := stepOf(r.Header)

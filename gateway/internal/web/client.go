@@ -23,7 +23,7 @@ func (e *Env) trusts(addr netip.Addr) bool {
 }
 
 // ViaTrustedProxy reports whether the request's X-Forwarded headers can be believed.
-func (x *Exchange) ViaTrustedProxy() bool { return x.env.trusts(parseAddr(x.Request.RemoteAddr)) }
+func (x *Exchange) ViaTrustedProxy() bool { return x.env().trusts(parseAddr(x.Request.RemoteAddr)) }
 
 // Client returns the nearest address that is not a trusted proxy's. Anything
 // further left in X-Forwarded-For is only what that client claims.
@@ -31,7 +31,7 @@ func (x *Exchange) Client() netip.Addr {
 	addr := parseAddr(x.Request.RemoteAddr)
 	for _, hop := range slices.Backward(httpheader.List(x.Request.Header, "X-Forwarded-For")) {
 		next := parseAddr(hop)
-		if !x.env.trusts(addr) || !next.IsValid() {
+		if !x.env().trusts(addr) || !next.IsValid() {
 			break
 		}
 		addr = next
@@ -41,7 +41,7 @@ func (x *Exchange) Client() netip.Addr {
 
 // CameToPublicURL reports whether the request shows that the browser is at public_url, by name and by scheme.
 func (x *Exchange) CameToPublicURL() bool {
-	r, derived := x.Request, x.env.Config.Derived
+	r, derived := x.Request, x.env().Config.Derived
 	host, scheme := r.Host, "http"
 	if forwarded := r.Header.Get("X-Forwarded-Host"); forwarded != "" && x.ViaTrustedProxy() {
 		host = forwarded
@@ -59,7 +59,7 @@ func (x *Exchange) CameFromOwnPage() bool {
 	if site := h.Get("Sec-Fetch-Site"); site != "" {
 		return site == "same-origin"
 	}
-	return h.Get("Origin") == "" || h.Get("Origin") == x.env.Config.Derived.Origin
+	return h.Get("Origin") == "" || h.Get("Origin") == x.env().Config.Derived.Origin
 }
 
 // IsOfficeProbe reports whether Word or its like is trying a link. It does so with no cookies,

@@ -12,6 +12,7 @@ import (
 	"net/http"
 	"strconv"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/embedgate/embedgate/auth"
@@ -64,9 +65,17 @@ type Exchange struct {
 	// ForProxy is set for forward-auth, where any status of 2xx lets the request through.
 	ForProxy bool
 
-	env      *Env
+	// Pending is work that a handler has left for after its return: see proxy.Relay.Run.
+	Pending any
+
+	// environment and session are all that leads from here to a configuration. MoveTo replaces them.
+	environment atomic.Pointer[Env]
+	session     atomic.Pointer[auth.Session]
+	lookupErr   error
+	person      identity.Person // a copy for Person, since a pointer into a session would keep that alive
+	isDryRun    bool
+
 	body     *stallGuard // nil without a body
-	lookup   lookup
 	id       string
 	language *message.Language
 	started  time.Time
@@ -75,9 +84,19 @@ type Exchange struct {
 	hijacked bool
 }
 
+func (x *Exchange) env() *Env { return x.environment.Load() }
+
+// TakePending returns Pending, and clears it.
+func (x *Exchange) TakePending() any {
+	pending := x.Pending
+	x.Pending = nil
+	return pending
+}
+
 // Begin starts an exchange, which the caller must Finish.
 func (e *Env) Begin(w http.ResponseWriter, r *http.Request) *Exchange {
-	x := &Exchange{ResponseWriter: w, Request: r, Route: "other", env: e, started: time.Now()}
+	x := &Exchange{ResponseWriter: w, Request: r, Route: "other", started: time.Now()}
+	x.environment.Store(e)
 	x.Path, _, _ = strings.Cut(r.RequestURI, "?")
 	if !strings.HasPrefix(x.Path, "/") {
 		x.Path = cmp.Or(r.URL.EscapedPath(), "/") // an absolute URL
@@ -102,17 +121,22 @@ func (x *Exchange) Session(sessions *auth.Service) (*auth.Session, error) {
 
 // Use is Session for one that was found in another way.
 func (x *Exchange) Use(sessions *auth.Service, session *auth.Session) *auth.Session {
-	session = sessions.Touch(x.Request.Context(), session)
-	x.Person, x.lookup = &session.Person, lookup{session: session}
+	if !x.isDryRun {
+		session = sessions.Touch(x.Request.Context(), session)
+	}
+	x.session.Store(session)
+	x.person, x.Person, x.lookupErr = session.Person, &x.person, nil
 	return session
 }
 
 // Detach returns a copy for work that goes on after the reply. The copy can log and audit, but cannot answer.
 func (x *Exchange) Detach() *Exchange {
-	return &Exchange{
+	detached := &Exchange{
 		Request: x.Request.Clone(context.WithoutCancel(x.Request.Context())), Path: x.Path,
-		Person: x.Person, Embed: x.Embed, Target: x.Target, env: x.env, id: x.Reference(),
+		Person: x.Person, Embed: x.Embed, Target: x.Target, id: x.Reference(),
 	}
+	detached.environment.Store(x.env())
+	return detached
 }
 
 // Reference returns the request's id, which its log lines have. Most requests never need one.
@@ -131,10 +155,10 @@ func (x *Exchange) Finish() {
 		x.armWrite() // for what the server still has to flush
 	}
 	x.status = cmp.Or(x.status, http.StatusOK)
-	x.env.Metrics.CountRequest(x.Route, x.status, took)
-	if x.env.Config.Log.Access {
+	x.env().Metrics.CountRequest(x.Route, x.status, took)
+	if x.env().Config.Log.Access {
 		// No query: it may hold a code or a token.
-		x.env.Log.Info("request", append(x.attrs(),
+		x.env().Log.Info("request", append(x.attrs(),
 			"method", x.Request.Method, "status", x.status, "bytes", x.written, "ms", float64(took.Microseconds())/1000)...)
 	}
 }
@@ -156,7 +180,7 @@ func (x *Exchange) attrs() []any {
 
 // Audit records an event, with who asked and for what.
 func (x *Exchange) Audit(event string, attrs ...any) {
-	x.env.Audit.Record(x.env.Now(), event, append(x.attrs(), attrs...)...)
+	x.env().Audit.Record(x.env().Now(), event, append(x.attrs(), attrs...)...)
 }
 
 func (x *Exchange) control() *http.ResponseController {
@@ -164,7 +188,7 @@ func (x *Exchange) control() *http.ResponseController {
 }
 
 func (x *Exchange) armWrite() {
-	_ = x.control().SetWriteDeadline(time.Now().Add(x.env.Config.Limits.ClientTimeout))
+	_ = x.control().SetWriteDeadline(time.Now().Add(x.env().Config.Limits.ClientTimeout))
 }
 
 // disarmWrite is for HTTP/2, where a deadline ends even a stream that is just quiet.
@@ -172,6 +196,15 @@ func (x *Exchange) armWrite() {
 func (x *Exchange) disarmWrite() {
 	if x.Request.ProtoMajor != 1 {
 		_ = x.control().SetWriteDeadline(time.Now().AddDate(1, 0, 0))
+	}
+}
+
+// InterruptReply fails the write to the client that is under way. After an upgrade it fails the read too.
+// It may be called while the handler is running, but not later.
+func (x *Exchange) InterruptReply(isUpgraded bool) {
+	_ = x.control().SetWriteDeadline(time.Now())
+	if isUpgraded {
+		_ = x.control().SetReadDeadline(time.Now())
 	}
 }
 
@@ -185,7 +218,7 @@ func (x *Exchange) WriteHeader(status int) {
 			// Or the server would wait for the rest of the body, and take it from the upstream.
 			x.Header().Set("Connection", "close")
 		}
-		if life := x.env.Config.TLS.HSTS; life > 0 {
+		if life := x.env().Config.TLS.HSTS; life > 0 {
 			x.Header().Set("Strict-Transport-Security", "max-age="+strconv.FormatInt(int64(life/time.Second), 10))
 		}
 		if _, set := x.Header()["Content-Type"]; !set {

@@ -108,10 +108,10 @@ func (x *Exchange) Notice(f Failure) Notice {
 
 // Fail records an error, if there is one, and answers with a page, or with JSON for a script.
 func (x *Exchange) Fail(err error) {
-	if err == nil || x.hijacked {
+	if err == nil || x.hijacked || x.isDryRun {
 		return
 	}
-	f := x.env.FailureOf(err)
+	f := x.env().FailureOf(err)
 	switch {
 	case x.body != nil && x.body.stalled.Load() && f.Status >= 500:
 		f = Failure{Status: http.StatusRequestTimeout, Cause: "client_stalled"}
@@ -153,7 +153,7 @@ func (x *Exchange) waysOut(f Failure, d *page.Data) []page.Action {
 	case d.Framed:
 		return nil
 	}
-	cfg, home := x.env.Config, page.Action{Label: "action.home", URL: d.Home}
+	cfg, home := x.env().Config, page.Action{Label: "action.home", URL: d.Home}
 	// Behind forward-auth, the home page is the proxy's to serve.
 	homeIsElsewhere := len(cfg.TrustedProxies) > 0 || slices.ContainsFunc(cfg.Upstreams, func(u config.Upstream) bool { return u.Path == "" })
 	if homeIsElsewhere && x.Person != nil && len(cfg.Embeds) > 0 && (strings.HasPrefix(x.Path, d.Gateway+"/") || x.Path == d.Home) {
@@ -177,8 +177,8 @@ func (x *Exchange) Record(f Failure) (reference string) {
 	if f.Status == http.StatusUnauthorized {
 		return x.id
 	}
-	x.env.Metrics.Failures.WithLabelValues(f.Cause).Inc()
-	if f.Cause == NotFound.Cause || x.Person == nil && (f.Err == nil || !x.env.AnonymousFailures.Allow(x.Client(), x.env.Now())) {
+	x.env().Metrics.Failures.WithLabelValues(f.Cause).Inc()
+	if f.Cause == NotFound.Cause || x.Person == nil && (f.Err == nil || !x.env().AnonymousFailures.Allow(x.Client(), x.env().Now())) {
 		return x.id
 	}
 	attrs := []any{"cause", f.Cause, "status", f.Status}
@@ -187,11 +187,11 @@ func (x *Exchange) Record(f Failure) (reference string) {
 	}
 	switch {
 	case f.Status >= 500:
-		x.env.Log.Error("request failed", append(x.attrs(), attrs...)...)
+		x.env().Log.Error("request failed", append(x.attrs(), attrs...)...)
 	case f.Status == http.StatusForbidden:
 		x.Audit("denied", attrs...)
 	default:
-		x.env.Log.Warn("request refused", append(x.attrs(), attrs...)...)
+		x.env().Log.Warn("request refused", append(x.attrs(), attrs...)...)
 	}
 	x.Header().Set("X-Request-Id", x.id)
 	return x.id

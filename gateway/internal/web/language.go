@@ -12,7 +12,7 @@ import (
 // Language returns the one that the reply is in.
 func (x *Exchange) Language() *message.Language {
 	if x.language == nil {
-		x.language = x.env.Pages.Language(x.Request)
+		x.language = x.env().Pages.Language(x.Request)
 	}
 	return x.language
 }
@@ -34,7 +34,7 @@ func (x *Exchange) Actions(actions ...page.Action) []page.Action {
 }
 
 func (x *Exchange) contact() string {
-	if contact := x.env.Config.Portal.Contact.In(x.Language().Tag); contact != config.DefaultContact && contact != "" {
+	if contact := x.env().Config.Portal.Contact.In(x.Language().Tag); contact != config.DefaultContact && contact != "" {
 		return contact
 	}
 	return x.Language().Say("contact.default", nil)

@@ -78,9 +78,9 @@ func (x *Exchange) HeadersTooLarge() bool {
 
 // PageData fills in what every page needs. It takes the id of the page's title, or "".
 func (x *Exchange) PageData(title string) *page.Data {
-	cfg, tag := x.env.Config, x.Language().Tag
+	cfg, tag := x.env().Config, x.Language().Tag
 	d := &page.Data{
-		Site: cfg.Portal.Title.In(tag), Title: x.Say(title, nil), Gateway: x.env.Prefix(), Home: cfg.Derived.Base + "/",
+		Site: cfg.Portal.Title.In(tag), Title: x.Say(title, nil), Gateway: x.env().Prefix(), Home: cfg.Derived.Base + "/",
 		Lang: tag, Contact: x.contact(), Messages: x.Language(), Status: x.sessionStatus(),
 		CanReload: x.Request.Method == http.MethodGet,
 		Framed:    x.OnSecondHost || httpheader.KindOf(x.Request.Header) == httpheader.Frame,
@@ -98,9 +98,9 @@ func (x *Exchange) PageData(title string) *page.Data {
 
 // Render answers with a template.
 func (x *Exchange) Render(status int, name string, d *page.Data) error {
-	body, err := x.env.Pages.Render(name, d)
+	body, err := x.env().Pages.Render(name, d)
 	if err != nil {
-		x.env.Log.Error("cannot render a page", append(x.attrs(), "error", err)...)
+		x.env().Log.Error("cannot render a page", append(x.attrs(), "error", err)...)
 		return x.Send(http.StatusInternalServerError, "text/plain; charset=utf-8", []byte("This page cannot be shown. Reference "+x.Reference()+"\n"))
 	}
 	x.Header().Set("Content-Security-Policy", x.policy())
@@ -114,7 +114,7 @@ func (x *Exchange) Render(status int, name string, d *page.Data) error {
 
 // ancestors returns who may frame the page. A browser holds every level of nesting to it.
 func (x *Exchange) ancestors() string {
-	switch cfg := x.env.Config; {
+	switch cfg := x.env().Config; {
 	case x.OnSecondHost:
 		return strings.Join(cfg.Ancestors(), " ")
 	case x.Embeddable:
@@ -124,7 +124,7 @@ func (x *Exchange) ancestors() string {
 }
 
 func (x *Exchange) policy() string {
-	cfg := x.env.Config
+	cfg := x.env().Config
 	reach, frames := "'self'", "'self'"
 	var forms string
 	if x.FrameOrigin != "" {

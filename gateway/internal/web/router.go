@@ -73,7 +73,7 @@ func (r *Router) Add(path string, handle Handler, methods ...string) {
 // Serve answers a request under the gateway's prefix, and reports whether it was one.
 func (r *Router) Serve(x *Exchange) bool {
 	own := strings.HasPrefix(x.Request.URL.Path+"/", r.prefix)
-	if own {
+	if own && !x.isDryRun { // these routes act at once, and none of them relays
 		r.mux.ServeHTTP(x, x.Request)
 	}
 	return own
@@ -81,7 +81,7 @@ func (r *Router) Serve(x *Exchange) bool {
 
 // ServeAsset answers with a script, a style or an image of the gateway's.
 func (x *Exchange) ServeAsset(name string) error {
-	if !x.env.Pages.ServeAsset(x, x.Request, name) {
+	if !x.env().Pages.ServeAsset(x, x.Request, name) {
 		return NotFound
 	}
 	return nil

@@ -16,29 +16,27 @@ import (
 // route's for as long as it is open. That is how a page notices a sign-out, another person
 // or a change of rights: see session-state.js.
 
-// lookup is the result of looking for a request's session.
-type lookup struct {
-	session *auth.Session
-	err     error
-}
-
 // NoteLookup records what a search for the request's session gave, and returns that as it is.
 func (x *Exchange) NoteLookup(session *auth.Session, err error) (*auth.Session, error) {
-	x.lookup = lookup{session, err}
+	x.session.Store(session)
+	x.lookupErr = err
 	return session, err
 }
 
+// LookupError returns the error of the last search for the request's session.
+func (x *Exchange) LookupError() error { return x.lookupErr }
+
 // sessionStatus describes the last lookup. It returns nil if there was none, or if that could not tell.
 func (x *Exchange) sessionStatus() *page.Status {
-	status := &page.Status{Now: x.env.Now().UnixMilli()}
-	refusal, isRefusal := errors.AsType[*identity.Refusal](x.lookup.err)
-	switch session := x.lookup.session; {
+	status := &page.Status{Now: x.env().Now().UnixMilli()}
+	refusal, isRefusal := errors.AsType[*identity.Refusal](x.lookupErr)
+	switch session := x.session.Load(); {
 	case session != nil:
-		status.Who, status.Rights = x.env.Identify(session)
+		status.Who, status.Rights = x.env().Identify(session)
 		status.Ends = session.Ends.UnixMilli()
 	case isRefusal: // someone is signed in, and the settings no longer admit them
 		status.Who = Fingerprint("refused", refusal.Error())
-	case !errors.Is(x.lookup.err, auth.ErrNoSession):
+	case !errors.Is(x.lookupErr, auth.ErrNoSession):
 		return nil
 	}
 	return status
@@ -46,7 +44,7 @@ func (x *Exchange) sessionStatus() *page.Status {
 
 // ServeStatus answers the status route with the result of a lookup, which should not count as use of the session.
 func (x *Exchange) ServeStatus(session *auth.Session, err error) error {
-	x.lookup = lookup{session, err}
+	_, _ = x.NoteLookup(session, err)
 	if status := x.sessionStatus(); status != nil {
 		return x.JSON(http.StatusOK, status)
 	}

@@ -131,12 +131,16 @@ gooddata_unreachable.title: GoodData neodpovídá
 gooddata_unreachable.text: Spojení se nezdařilo. Možná právě probíhá restart.
 gooddata_timeout.title: GoodData neodpovídá
 gooddata_timeout.text: Odpověď trvala příliš dlouho. Služba je možná přetížená.
+gooddata_overloaded.title: GoodData nestíhá odpovídat
+gooddata_overloaded.text: Na odpověď už čeká příliš mnoho požadavků. Ten váš nebyl předán.
 upstream_unreachable.title: Portál neodpovídá
 upstream_unreachable.text: Spojení se nezdařilo. Možná právě probíhá restart.
 upstream_timeout.title: Portál neodpovídá
 upstream_timeout.text: Odpověď trvala příliš dlouho. Služba je možná přetížená.
 upstream_busy.title: Portál je přetížený
 upstream_busy.text: Probíhá příliš mnoho požadavků.
+upstream_overloaded.title: Portál nestíhá odpovídat
+upstream_overloaded.text: Na odpověď už čeká příliš mnoho požadavků. Ten váš nebyl předán.
 mint_rate.title: Příliš mnoho dashboardů najednou
 mint_rate.text: Za poslední minutu jste otevřeli příliš mnoho dashboardů.
 mint_failed.title: Dashboardy nejsou dostupné

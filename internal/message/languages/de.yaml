@@ -131,12 +131,16 @@ gooddata_unreachable.title: GoodData antwortet nicht
 gooddata_unreachable.text: Es kam keine Verbindung zustande. Vielleicht läuft gerade ein Neustart.
 gooddata_timeout.title: GoodData antwortet nicht
 gooddata_timeout.text: Die Antwort hat zu lange gedauert. Vielleicht ist der Dienst ausgelastet.
+gooddata_overloaded.title: GoodData kommt nicht nach
+gooddata_overloaded.text: Zu viele Anfragen warten bereits auf eine Antwort. Ihre wurde nicht weitergeleitet.
 upstream_unreachable.title: Das Portal antwortet nicht
 upstream_unreachable.text: Es kam keine Verbindung zustande. Vielleicht läuft gerade ein Neustart.
 upstream_timeout.title: Das Portal antwortet nicht
 upstream_timeout.text: Die Antwort hat zu lange gedauert. Vielleicht ist der Dienst ausgelastet.
 upstream_busy.title: Das Portal ist ausgelastet
 upstream_busy.text: Es laufen zu viele Anfragen.
+upstream_overloaded.title: Das Portal kommt nicht nach
+upstream_overloaded.text: Zu viele Anfragen warten bereits auf eine Antwort. Ihre wurde nicht weitergeleitet.
 mint_rate.title: Zu viele Dashboards auf einmal
 mint_rate.text: Sie haben in der letzten Minute zu viele Dashboards geöffnet.
 mint_failed.title: Dashboards sind nicht verfügbar

@@ -131,12 +131,16 @@ gooddata_unreachable.title: GoodData is not answering
 gooddata_unreachable.text: The gateway could not reach it. It may be restarting.
 gooddata_timeout.title: GoodData is not answering
 gooddata_timeout.text: It took too long to answer. It may be busy.
+gooddata_overloaded.title: GoodData is not keeping up
+gooddata_overloaded.text: Too many requests are already waiting for it. Yours was not passed on.
 upstream_unreachable.title: The portal is not answering
 upstream_unreachable.text: The gateway could not reach it. It may be restarting.
 upstream_timeout.title: The portal is not answering
 upstream_timeout.text: It took too long to answer. It may be busy.
 upstream_busy.title: The portal is busy
 upstream_busy.text: Too many requests are under way.
+upstream_overloaded.title: The portal is not keeping up
+upstream_overloaded.text: Too many requests are already waiting for it. Yours was not passed on.
 mint_rate.title: Too many dashboards at once
 mint_rate.text: You have opened too many dashboards in the last minute.
 mint_failed.title: Dashboards are unavailable

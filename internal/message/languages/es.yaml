@@ -131,12 +131,16 @@ gooddata_unreachable.title: GoodData no responde
 gooddata_unreachable.text: No se pudo conectar. Puede que se esté reiniciando.
 gooddata_timeout.title: GoodData no responde
 gooddata_timeout.text: Tardó demasiado en responder. Puede que esté saturado.
+gooddata_overloaded.title: GoodData no da abasto
+gooddata_overloaded.text: Ya hay demasiadas solicitudes esperando respuesta. La suya no se ha enviado.
 upstream_unreachable.title: El portal no responde
 upstream_unreachable.text: No se pudo conectar. Puede que se esté reiniciando.
 upstream_timeout.title: El portal no responde
 upstream_timeout.text: Tardó demasiado en responder. Puede que esté saturado.
 upstream_busy.title: El portal está saturado
 upstream_busy.text: Hay demasiadas solicitudes en curso.
+upstream_overloaded.title: El portal no da abasto
+upstream_overloaded.text: Ya hay demasiadas solicitudes esperando respuesta. La suya no se ha enviado.
 mint_rate.title: Demasiados paneles a la vez
 mint_rate.text: Ha abierto demasiados paneles en el último minuto.
 mint_failed.title: Los paneles no están disponibles

@@ -131,12 +131,16 @@ gooddata_unreachable.title: GoodData ne répond pas
 gooddata_unreachable.text: La connexion a échoué. Un redémarrage est peut-être en cours.
 gooddata_timeout.title: GoodData ne répond pas
 gooddata_timeout.text: La réponse a pris trop de temps. Le service est peut-être surchargé.
+gooddata_overloaded.title: GoodData n’arrive plus à suivre
+gooddata_overloaded.text: Trop de requêtes attendent déjà une réponse. La vôtre n’a pas été transmise.
 upstream_unreachable.title: Le portail ne répond pas
 upstream_unreachable.text: La connexion a échoué. Un redémarrage est peut-être en cours.
 upstream_timeout.title: Le portail ne répond pas
 upstream_timeout.text: La réponse a pris trop de temps. Le service est peut-être surchargé.
 upstream_busy.title: Le portail est surchargé
 upstream_busy.text: Trop de requêtes sont en cours.
+upstream_overloaded.title: Le portail n’arrive plus à suivre
+upstream_overloaded.text: Trop de requêtes attendent déjà une réponse. La vôtre n’a pas été transmise.
 mint_rate.title: Trop de tableaux de bord à la fois
 mint_rate.text: Vous avez ouvert trop de tableaux de bord en une minute.
 mint_failed.title: Les tableaux de bord sont indisponibles

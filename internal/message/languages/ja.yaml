@@ -131,12 +131,16 @@ gooddata_unreachable.title: GoodDataが応答しません
 gooddata_unreachable.text: 接続できませんでした。再起動中の可能性があります。
 gooddata_timeout.title: GoodDataが応答しません
 gooddata_timeout.text: 応答に時間がかかりすぎました。混み合っている可能性があります。
+gooddata_overloaded.title: GoodDataの処理が追いついていません
+gooddata_overloaded.text: 応答待ちのリクエストが多すぎるため、このリクエストは送信されませんでした。
 upstream_unreachable.title: ポータルが応答しません
 upstream_unreachable.text: 接続できませんでした。再起動中の可能性があります。
 upstream_timeout.title: ポータルが応答しません
 upstream_timeout.text: 応答に時間がかかりすぎました。混み合っている可能性があります。
 upstream_busy.title: ポータルが混み合っています
 upstream_busy.text: 処理中のリクエストが多すぎます。
+upstream_overloaded.title: ポータルの処理が追いついていません
+upstream_overloaded.text: 応答待ちのリクエストが多すぎるため、このリクエストは送信されませんでした。
 mint_rate.title: 一度に開いたダッシュボードが多すぎます
 mint_rate.text: 直近1分間に開いたダッシュボードが多すぎます。
 mint_failed.title: ダッシュボードを利用できません

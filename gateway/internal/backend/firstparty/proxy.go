@@ -49,6 +49,11 @@ func (b *Backend) rewrite(pr *httputil.ProxyRequest) {
 	}
 }
 
+// Address has GoodData's URL as its name too, so that no request goes on with the tokens of another host.
+func (b *Backend) Address() proxy.Address {
+	return proxy.Address{Name: b.Config.GoodData.URL, URL: b.Config.GoodData.URL}
+}
+
 // RoundTrip adds the TT, renews it once on a 401, and backs off while GoodData
 // is busy. It repeats only a request that changes nothing. After any other,
 // GoodData's page gets the 401 and repeats it, as it would with a stale cookie.
@@ -73,6 +78,9 @@ func (b *Backend) RoundTrip(r *http.Request) (*http.Response, error) {
 		if err != nil {
 			return nil, err
 		}
+		// An upload can outlast a reload. Asking again here lets the old configuration be freed meanwhile.
+		c = proxy.CallOf(r)
+		b = c.Destination().(*Backend)
 		again := false
 		if api && response.StatusCode == http.StatusUnauthorized && !renewed {
 			stored, err = b.tokens(c.Exchange, c.Session, sent.TT)
