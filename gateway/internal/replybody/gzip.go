@@ -1,76 +1,71 @@
 package replybody
 
 import (
-	"bufio"
 	"bytes"
-	"errors"
+	"encoding/binary"
+	"hash/crc32"
 	"io"
-	"sync"
 
+	"github.com/klauspost/compress/flate"
 	"github.com/klauspost/compress/gzip"
 )
 
-// maxInflated is the most that is held of a body once it is unpacked.
-const maxInflated = 4 << 20
+// MaxInflated is the most that is held of a body once it is unpacked.
+const MaxInflated = 4 << 20
 
 // level makes a page about a tenth larger than gzip's default does. The next takes a fifth more time or worse, and saves 3 to 4%.
 const level = 4
 
-var (
-	inflaters = sync.Pool{New: func() any { return new(gzip.Reader) }}
-	deflaters = sync.Pool{New: func() any {
-		w, _ := gzip.NewWriterLevel(nil, level) // a valid level
-		return w
-	}}
-)
+// Workspace has all that is large in unpacking and packing a body. Work lends one out.
+type Workspace struct {
+	// Scratch is for the borrower's own use, and starts empty.
+	Scratch bytes.Buffer
 
-// Inflate unpacks gzip into dst. It reports false for data that is damaged or too large.
-func Inflate(dst *bytes.Buffer, data []byte) bool {
-	r := inflaters.Get().(*gzip.Reader)
-	defer inflaters.Put(r)
-	if r.Reset(bytes.NewReader(data)) != nil {
-		return false
-	}
-	n, err := dst.ReadFrom(io.LimitReader(r, maxInflated))
-	return err == nil && n < maxInflated
+	inflater      gzip.Reader
+	deflater      *flate.Writer
+	plain, packed bytes.Buffer
 }
 
-// Deflate packs data as gzip into dst.
-func Deflate(dst *bytes.Buffer, data []byte) {
-	w := deflaters.Get().(*gzip.Writer)
-	defer deflaters.Put(w)
-	w.Reset(dst)
-	_, _ = w.Write(data) // a bytes.Buffer does not fail
-	_ = w.Close()
+// Inflate unpacks gzip. It reports false for data that is damaged or too large. The bytes are valid until the next call.
+func (w *Workspace) Inflate(packed []byte) ([]byte, bool) {
+	// The last four bytes claim a size. They may lie, so they serve only to give up early.
+	if w.inflater.Reset(bytes.NewReader(packed)) != nil || binary.LittleEndian.Uint32(packed[len(packed)-4:]) >= MaxInflated {
+		return nil, false
+	}
+	w.plain.Reset()
+	n, err := w.plain.ReadFrom(io.LimitReader(&w.inflater, MaxInflated))
+	return w.plain.Bytes(), err == nil && n < MaxInflated
 }
 
-// Inflating returns a filter that unpacks gzip for f.
-func Inflating(f Filter) Filter {
-	return func(dst io.Writer, src io.Reader) error {
-		plain, err := gzip.NewReader(src)
-		if errors.Is(err, io.EOF) {
-			return nil // no body at all
-		} else if err != nil {
-			return err
-		}
-		return f(dst, plain)
-	}
+// Deflate packs data as gzip. The bytes are valid until the next call.
+func (w *Workspace) Deflate(data []byte) []byte { return new(packer).pack(w, data, true) }
+
+// gzipHeader names no file, time or system (RFC 1952, section 2.3).
+const gzipHeader = "\x1f\x8b\x08\x00\x00\x00\x00\x00\x00\xff"
+
+// packer writes one gzip stream in pieces. A gzip.Writer would keep a megabyte between pieces,
+// while the client reads. Here no piece refers back to an earlier one, so any workspace can pack the next.
+type packer struct {
+	started   bool
+	crc, size uint32
 }
 
-// Deflating returns a filter that packs what f writes as gzip, and passes each write on at once.
-func Deflating(f Filter) Filter {
-	return func(dst io.Writer, src io.Reader) error {
-		buffered := bufio.NewWriterSize(dst, chunkSize) // the compressor writes a few hundred bytes at a time
-		w := deflaters.Get().(*gzip.Writer)
-		defer deflaters.Put(w)
-		w.Reset(buffered)
-		err := f(WriterFunc(func(p []byte) (int, error) {
-			n, err := w.Write(p)
-			return n, errors.Join(err, w.Flush(), buffered.Flush())
-		}), src)
-		if err != nil {
-			return err
-		}
-		return errors.Join(w.Close(), buffered.Flush())
+func (p *packer) pack(w *Workspace, piece []byte, isLast bool) []byte {
+	w.packed.Reset()
+	if !p.started {
+		w.packed.WriteString(gzipHeader)
 	}
+	p.started, p.crc, p.size = true, crc32.Update(p.crc, crc32.IEEETable, piece), p.size+uint32(len(piece))
+	if w.deflater == nil {
+		w.deflater, _ = flate.NewWriter(nil, level) // a valid level
+	}
+	w.deflater.Reset(&w.packed)
+	_, _ = w.deflater.Write(piece) // a bytes.Buffer does not fail
+	if !isLast {
+		_ = w.deflater.Flush() // this ends the piece at a whole byte
+		return w.packed.Bytes()
+	}
+	_ = w.deflater.Close()
+	w.packed.Write(binary.LittleEndian.AppendUint32(binary.LittleEndian.AppendUint32(nil, p.crc), p.size))
+	return w.packed.Bytes()
 }

@@ -1,57 +1,137 @@
 package replybody
 
 import (
+	"bufio"
 	"cmp"
+	"context"
+	"errors"
 	"io"
 	"iter"
 	"net/http"
+
+	"github.com/klauspost/compress/gzip"
 )
 
-// Filter copies a body, and changes it on the way.
+// Filter copies a body, and changes it on the way. It needs no buffers of its
+// own: its writes are collected, and passed on before src waits for the upstream.
 type Filter func(dst io.Writer, src io.Reader) error
 
-// WriterFunc makes a function an io.Writer.
-type WriterFunc func([]byte) (int, error)
+// Coding says what a stream does about gzip. A Filter always sees the body unpacked.
+type Coding int
 
-func (f WriterFunc) Write(p []byte) (int, error) { return f(p) }
+const (
+	Plain  Coding = iota // The body is not packed.
+	Unpack               // The body arrives as gzip, and goes on unpacked.
+	Repack               // The body arrives as gzip, and goes on as gzip.
+)
 
-// Stream puts a filter into a reply's body, whose length is then unknown.
-func Stream(response *http.Response, filter Filter) {
-	s := &stream{source: response.Body}
-	s.next, s.stop = iter.Pull(func(yield func([]byte) bool) {
-		s.err = filter(WriterFunc(func(p []byte) (int, error) {
-			if !yield(p) {
-				return 0, io.ErrClosedPipe
-			}
-			return len(p), nil
-		}), s.source)
+// Stream puts a filter into a reply's body, whose length is then unknown. The body must be closed.
+func Stream(ctx context.Context, response *http.Response, coding Coding, filter Filter) {
+	s := &stream{ctx: ctx, source: response.Body, coding: coding}
+	budget.charge(streamCost)
+	s.next, s.stop = iter.Pull(func(yield func(struct{}) bool) {
+		s.yield = yield
+		s.err = s.run(filter)
 	})
 	response.Body, response.ContentLength = s, -1
 	delete(response.Header, "Content-Length")
 }
 
-// stream turns a Filter, which writes, into something to read.
+// stream turns a Filter, which writes, into something to read. The filter
+// runs as a coroutine, which pauses whenever it has a piece ready in out.
 type stream struct {
-	source  io.ReadCloser
-	next    func() ([]byte, bool)
-	stop    func()
-	pending []byte
-	err     error
+	ctx    context.Context
+	source io.ReadCloser
+	coding Coding
+	packer packer
+
+	next     func() (struct{}, bool)
+	yield    func(struct{}) bool
+	stop     func()
+	out      buffer
+	err      error
+	isClosed bool
+}
+
+type readerFunc func([]byte) (int, error)
+
+func (f readerFunc) Read(p []byte) (int, error) { return f(p) }
+
+func (s *stream) run(filter Filter) error {
+	// A page that arrives in parts goes on in parts, so nothing is kept back during a read.
+	source := readerFunc(func(p []byte) (int, error) {
+		if err := s.flush(false); err != nil {
+			return 0, err
+		}
+		return s.source.Read(p)
+	})
+	if s.coding == Plain {
+		return s.finish(filter(s, bufio.NewReaderSize(source, chunkSize)))
+	}
+	plain, err := gzip.NewReader(bufio.NewReaderSize(source, chunkSize/4)) // text unpacks to about four times its size
+	if errors.Is(err, io.EOF) {
+		return nil // no body at all
+	} else if err != nil {
+		return err
+	}
+	return s.finish(filter(s, plain))
+}
+
+// finish passes on the last piece. After an error the gzip stream stays unfinished, as the upstream's was.
+func (s *stream) finish(err error) error { return cmp.Or(err, s.flush(err == nil)) }
+
+// Write collects the filter's output into pieces, however far a small input unpacks.
+func (s *stream) Write(p []byte) (written int, err error) {
+	for written < len(p) && err == nil {
+		if s.out.charged == 0 {
+			s.out.resize(chunkSize)
+		}
+		n := min(len(p)-written, chunkSize-len(s.out.unread))
+		s.out.unread = append(s.out.unread, p[written:written+n]...)
+		if written += n; len(s.out.unread) == chunkSize {
+			err = s.flush(false)
+		}
+	}
+	return written, err
+}
+
+// flush returns when Read has taken all that the filter wrote.
+func (s *stream) flush(isLast bool) error {
+	if s.coding == Repack && (len(s.out.unread) > 0 || isLast) {
+		err := Work(s.ctx, func(w *Workspace) {
+			packed := s.packer.pack(w, s.out.unread, isLast)
+			s.out.release()
+			s.out.resize(len(packed))
+			s.out.unread = append(s.out.unread, packed...)
+		})
+		if err != nil {
+			s.out.release()
+			return err
+		}
+	}
+	if len(s.out.unread) > 0 && !s.yield(struct{}{}) {
+		s.out.release()
+		return io.ErrClosedPipe
+	}
+	return nil
 }
 
 func (s *stream) Read(p []byte) (int, error) {
-	for len(s.pending) == 0 {
-		var more bool
-		if s.pending, more = s.next(); !more {
+	if len(s.out.unread) == 0 {
+		if _, more := s.next(); !more {
 			return 0, cmp.Or(s.err, io.EOF)
 		}
 	}
-	n := copy(p, s.pending)
-	s.pending = s.pending[n:]
-	return n, nil
+	defer s.out.shrink()
+	return s.out.read(p), nil
 }
 
 func (s *stream) Close() error {
-	s.stop()
+	if !s.isClosed {
+		s.isClosed = true
+		s.stop()
+		s.out.release()
+		budget.refund(streamCost)
+	}
 	return s.source.Close()
 }

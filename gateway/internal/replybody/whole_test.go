@@ -5,6 +5,7 @@ import (
 	"errors"
 	"io"
 	"net/http"
+	"slices"
 	"strings"
 	"testing"
 	"testing/iotest"
@@ -16,6 +17,7 @@ import (
 
 // The clock here is synctest's, which moves only when all goroutines wait.
 func TestWholeLosesNothingAndHoldsNoSlowBodyBack(t *testing.T) {
+	ownBudget(t)
 	for name, c := range map[string]struct {
 		parts   []string
 		pause   time.Duration
@@ -53,12 +55,12 @@ func TestWholeLosesNothingAndHoldsNoSlowBodyBack(t *testing.T) {
 }
 
 func TestInflateRefusesWhatIsDamagedOrHuge(t *testing.T) {
-	var small, huge bytes.Buffer
-	Deflate(&small, []byte("a page"))
-	Deflate(&huge, make([]byte, 2*maxInflated))
+	small, huge := pack([]byte("a page")), pack(make([]byte, 2*MaxInflated))
 	var got []bool
-	for _, packed := range [][]byte{small.Bytes(), small.Bytes()[:small.Len()-1], append(bytes.Clone(small.Bytes()), "and more that is not gzip"...), huge.Bytes(), nil} {
-		got = append(got, Inflate(new(bytes.Buffer), packed))
+	// The fifth is huge, but its last member claims a small size.
+	for _, packed := range [][]byte{small, small[:len(small)-1], append(bytes.Clone(small), "and more that is not gzip\x00\x00"...), huge, slices.Concat(huge, small), nil} {
+		_, ok := new(Workspace).Inflate(packed)
+		got = append(got, ok)
 	}
-	Equal(t, "unpacked", got, []bool{true, false, false, false, false})
+	Equal(t, "unpacked", got, []bool{true, false, false, false, false, false})
 }

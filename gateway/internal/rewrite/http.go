@@ -1,10 +1,13 @@
 package rewrite
 
 import (
+	"context"
 	"io"
 	"mime"
 	"net/http"
 	"strings"
+	"sync"
+	"sync/atomic"
 
 	"github.com/embedgate/embedgate/gateway/internal/replybody"
 	"github.com/embedgate/embedgate/internal/httpheader"
@@ -24,8 +27,12 @@ type Transport struct {
 	// Skipped is told of a page in an encoding that cannot be read.
 	Skipped func(encoding string)
 
-	memory memory
+	// id tells this Transport's remembered pages from others'. A pointer would keep an old config alive.
+	id     uint64
+	idOnce sync.Once
 }
+
+var lastID atomic.Uint64
 
 // RoundTrip changes r's headers, so r must be the caller's own copy.
 func (t *Transport) RoundTrip(r *http.Request) (*http.Response, error) {
@@ -57,29 +64,35 @@ func (t *Transport) RoundTrip(r *http.Request) (*http.Response, error) {
 		t.mark(h)
 		if r.Method == http.MethodHead {
 			response.ContentLength = -1
-		} else {
-			t.rewriteBody(response, page{gzipped: encoding == "gzip", path: t.PathOf(r), Options: *o})
+		} else if err := t.rewriteBody(r.Context(), response, page{gzipped: encoding == "gzip", path: t.PathOf(r), Options: *o}); err != nil {
+			_ = response.Body.Close()
+			return nil, err
 		}
 	}
 	return response, nil
 }
 
-func (t *Transport) rewriteBody(response *http.Response, p page) {
-	p.Replace = func(src string) string { return t.Replace(p.path, src) }
+func (t *Transport) rewriteBody(ctx context.Context, response *http.Response, p page) error {
+	t.idOnce.Do(func() { t.id = lastID.Add(1) })
+	path := p.path
+	p.transport, p.Replace = t.id, func(src string) string { return t.Replace(path, src) }
 	if p.sent = replybody.Whole(response); len(p.sent) > 0 {
-		if rewritten, ok := t.memory.rewrite(p); ok {
-			if rewritten == nil {
-				rewritten = p.sent
-			}
-			replybody.Replace(response, rewritten)
-			return
+		switch rewritten, ok, err := remembered.rewrite(ctx, p); {
+		case err != nil:
+			return err
+		case ok && rewritten == nil:
+			replybody.Keep(response)
+			return nil
+		case ok && replybody.Replace(response, rewritten):
+			return nil
 		}
 	}
-	filter := func(dst io.Writer, src io.Reader) error { return Copy(dst, src, p.Options) }
+	coding, options := replybody.Plain, p.Options // the filter must not keep p.sent alive
 	if p.gzipped {
-		filter = replybody.Inflating(replybody.Deflating(filter))
+		coding = replybody.Repack
 	}
-	replybody.Stream(response, filter)
+	replybody.Stream(ctx, response, coding, func(dst io.Writer, src io.Reader) error { return Copy(dst, src, options) })
+	return nil
 }
 
 // pageOptions returns nil for a reply that is not a page to show.

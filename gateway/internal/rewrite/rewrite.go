@@ -8,17 +8,13 @@ import (
 	"errors"
 	"io"
 	"slices"
-	"sync"
 
 	"golang.org/x/net/html"
 )
 
-const (
-	chunkSize = 32 << 10
-	// maxToken is how much of one tag, comment or text is held. A longer one
-	// is passed on in pieces, so an iframe's tag must fit in it.
-	maxToken = 128 << 10
-)
+// maxToken is how much of one tag, comment or text is held. A longer one
+// is passed on in pieces, so an iframe's tag must fit in it.
+const maxToken = 128 << 10
 
 // Options say what to rewrite, and how the page is written.
 type Options struct {
@@ -30,17 +26,9 @@ type Options struct {
 	XML bool
 }
 
-var readers = sync.Pool{New: func() any { return bufio.NewReaderSize(nil, chunkSize) }}
-
-// Copy rewrites src to dst. Before it waits for more of src it writes every
-// complete token, so a page that arrives in parts goes on in parts.
+// Copy rewrites src to dst. It writes each token as soon as that is complete, so dst should collect small writes.
 func Copy(dst io.Writer, src io.Reader, o Options) error {
-	in := readers.Get().(*bufio.Reader)
-	in.Reset(src)
-	defer func() {
-		in.Reset(nil)
-		readers.Put(in)
-	}()
+	in := bufio.NewReader(src)
 	start, _ := in.Peek(2)
 	if order := utf16Order(start, o.Charset); order != nil {
 		return copyUTF16(dst, in, order, o)
@@ -50,56 +38,37 @@ func Copy(dst io.Writer, src io.Reader, o Options) error {
 
 type copier struct {
 	dst io.Writer
-	in  *bufio.Reader
+	in  io.Reader
 	o   Options
-	out []byte
 	// rawTag is the start tag whose raw text, such as a script, is being read.
 	rawTag []byte
 	// skip counts bytes that the tokenizer was given and that were not in the page.
 	skip int
 }
 
-// Read feeds the tokenizer.
-func (c *copier) Read(p []byte) (int, error) {
-	if c.in.Buffered() == 0 {
-		if err := c.flush(); err != nil {
-			return 0, err
-		}
-	}
-	return c.in.Read(p)
-}
-
-func (c *copier) flush() (err error) {
-	if len(c.out) > 0 {
-		_, err = c.dst.Write(c.out)
-		c.out = c.out[:0]
-	}
+func (c *copier) emit(raw []byte) error {
+	n := min(c.skip, len(raw))
+	c.skip -= n
+	_, err := c.dst.Write(raw[n:])
 	return err
-}
-
-func (c *copier) emit(raw []byte) {
-	if c.skip > 0 {
-		n := min(c.skip, len(raw))
-		c.skip, raw = c.skip-n, raw[n:]
-	}
-	c.out = append(c.out, raw...)
 }
 
 func (c *copier) run() error {
 	for pending := bytes.NewReader(nil); ; {
-		z := html.NewTokenizer(io.MultiReader(pending, c))
+		z := html.NewTokenizer(io.MultiReader(pending, c.in))
 		z.SetMaxBuf(maxToken)
 		partial, err := c.tokens(z)
 		if !errors.Is(err, html.ErrBufferExceeded) {
-			c.emit(partial)
-			if flushErr := c.flush(); errors.Is(err, io.EOF) {
-				return flushErr
+			if writeErr := c.emit(partial); errors.Is(err, io.EOF) {
+				return writeErr
 			}
 			return err
 		}
 		// Pass on most of the long token, and let a new tokenizer take it up.
 		opening, unfinished := resume(partial, c.rawTag)
-		c.emit(partial[:len(partial)-unfinished])
+		if err := c.emit(partial[:len(partial)-unfinished]); err != nil {
+			return err
+		}
 		unread, _ := io.ReadAll(pending)
 		pending = bytes.NewReader(slices.Concat(opening, partial[len(partial)-unfinished:], z.Buffered(), unread))
 		c.skip, c.rawTag = len(opening), nil
@@ -117,7 +86,9 @@ func (c *copier) tokens(z *html.Tokenizer) (partial []byte, err error) {
 		if len(raw) >= maxToken { // text and comments are cut off with no error yet
 			return raw, html.ErrBufferExceeded
 		}
-		c.emit(c.token(z, kind))
+		if err := c.emit(c.token(z, kind)); err != nil {
+			return nil, err
+		}
 	}
 }
 

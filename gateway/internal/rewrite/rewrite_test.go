@@ -16,7 +16,6 @@ import (
 	"golang.org/x/text/encoding/unicode"
 	"pgregory.net/rapid"
 
-	"github.com/embedgate/embedgate/gateway/internal/replybody"
 	. "github.com/embedgate/embedgate/internal/test/testenv"
 )
 
@@ -95,6 +94,10 @@ func TestTokensOverTheLimit(t *testing.T) {
 	})
 }
 
+type writerFunc func([]byte) (int, error)
+
+func (f writerFunc) Write(p []byte) (int, error) { return f(p) }
+
 func TestMemoryDoesNotGrowWithThePage(t *testing.T) {
 	piece := strings.Repeat("x", 1<<20)
 	parts := []io.Reader{strings.NewReader("<script>")}
@@ -108,7 +111,7 @@ func TestMemoryDoesNotGrowWithThePage(t *testing.T) {
 		return int64(stats.HeapAlloc)
 	}
 	start, written := heap(), 0
-	Check(t, Copy(replybody.WriterFunc(func(p []byte) (int, error) {
+	Check(t, Copy(writerFunc(func(p []byte) (int, error) {
 		if written += len(p); written%(8<<20) < len(p) && heap()-start > 4<<20 {
 			return 0, fmt.Errorf("holding %d bytes after %d", heap()-start, written)
 		}

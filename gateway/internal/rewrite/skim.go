@@ -4,6 +4,8 @@ import (
 	"bytes"
 
 	"golang.org/x/net/html"
+
+	"github.com/embedgate/embedgate/gateway/internal/replybody"
 )
 
 // minTokenized keeps a page full of odd tags from costing a new tokenizer for each.
@@ -11,7 +13,8 @@ const minTokenized = 512
 
 // skim is Copy for a page in memory, and six to ten times as fast on markup. It passes over text and
 // ordinary tags, and leaves all else to the tokenizer: comments, scripts, iframes and broken markup.
-func skim(dst *bytes.Buffer, page []byte, o Options) {
+// It reports false if the new addresses make the page too large to hold.
+func skim(dst *bytes.Buffer, page []byte, o Options) bool {
 	for c := (&copier{o: o}); len(page) > 0; {
 		ordinary := ordinaryMarkup(page)
 		dst.Write(page[:ordinary])
@@ -21,12 +24,15 @@ func skim(dst *bytes.Buffer, page []byte, o Options) {
 			kind := z.Next()
 			if kind == html.ErrorToken {
 				dst.Write(page) // nothing, or a tag that never ends
-				return
+				return true
 			}
 			read, page = read+len(z.Raw()), page[len(z.Raw()):]
-			dst.Write(c.token(z, kind))
+			if dst.Write(c.token(z, kind)); dst.Len() > replybody.MaxInflated {
+				return false
+			}
 		}
 	}
+	return true
 }
 
 // mayHaveIframe spares most pages even that.

@@ -32,7 +32,7 @@ func utf16Order(start []byte, charset string) byteOrder {
 }
 
 func copyUTF16(dst io.Writer, in *bufio.Reader, order byteOrder, o Options) error {
-	narrowed := bufio.NewReaderSize(narrower{in, order}, chunkSize)
+	narrowed := bufio.NewReader(narrower{in, order})
 	if err := (&copier{dst: &widener{dst: dst, order: order}, in: narrowed, o: o}).run(); err != nil {
 		return err
 	}

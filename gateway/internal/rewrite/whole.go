@@ -2,6 +2,7 @@ package rewrite
 
 import (
 	"bytes"
+	"context"
 	"crypto/sha256"
 	"strconv"
 	"sync"
@@ -14,49 +15,45 @@ type page struct {
 	sent    []byte
 	gzipped bool
 	path    string
+	// transport is the id of the Transport whose Replace applies.
+	transport uint64
 	Options
 }
 
 // key is the same only for pages that are rewritten alike. So whoever is given a
 // remembered page was sent those very bytes by the portal, and learns nothing of anyone else's.
 type key struct {
-	content [sha256.Size]byte
-	rest    [sha256.Size]byte
+	content, rest [sha256.Size]byte
+	transport     uint64
 }
 
 func (p page) key() key {
-	return key{sha256.Sum256(p.sent), sha256.Sum256([]byte(strconv.FormatBool(p.gzipped) + strconv.FormatBool(p.XML) + strconv.Quote(p.Charset) + p.path))}
+	rest := strconv.FormatBool(p.gzipped) + strconv.FormatBool(p.XML) + strconv.Quote(p.Charset) + p.path
+	return key{sha256.Sum256(p.sent), sha256.Sum256([]byte(rest)), p.transport}
 }
 
 // rewrite returns nil for a page that stays as it is. It is not ok for one that has to be streamed.
-func (p page) rewrite() (rewritten []byte, ok bool) {
+func (p page) rewrite(w *replybody.Workspace) (rewritten []byte, ok bool) {
 	html := p.sent
 	if p.gzipped {
-		inflated := replybody.Borrow()
-		defer replybody.Release(inflated)
-		if !replybody.Inflate(inflated, p.sent) {
+		if html, ok = w.Inflate(p.sent); !ok {
 			return nil, false
 		}
-		html = inflated.Bytes()
 	}
-	switch {
+	switch out := &w.Scratch; {
 	case utf16Order(html, p.Charset) != nil:
 		return nil, false
 	case !mayHaveIframe(html):
 		return nil, true
-	}
-	out := replybody.Borrow()
-	defer replybody.Release(out)
-	if skim(out, html, p.Options); bytes.Equal(out.Bytes(), html) {
+	case !skim(out, html, p.Options):
+		return nil, false
+	case bytes.Equal(out.Bytes(), html):
 		return nil, true
+	case p.gzipped:
+		return bytes.Clone(w.Deflate(out.Bytes())), true
+	default:
+		return bytes.Clone(out.Bytes()), true
 	}
-	if p.gzipped {
-		packed := replybody.Borrow()
-		defer replybody.Release(packed)
-		replybody.Deflate(packed, out.Bytes())
-		return bytes.Clone(packed.Bytes()), true
-	}
-	return bytes.Clone(out.Bytes()), true
 }
 
 const (
@@ -64,6 +61,9 @@ const (
 	memorySize = 4 << 20
 	entrySize  = 256 // about what a map needs for a key and a result
 )
+
+// remembered serves all Transports, so that it does not grow with the upstreams or with reloads.
+var remembered memory
 
 // memory has the results for recent pages. When the newer generation is
 // full, the older is dropped, and with it what nobody has asked for since.
@@ -79,14 +79,16 @@ type result struct {
 	rewritten []byte
 }
 
-// rewrite is page.rewrite, with no work for a page that keeps coming.
-func (m *memory) rewrite(p page) (rewritten []byte, ok bool) {
+// rewrite is page.rewrite, with no work for a page that keeps coming. It fails if ctx ends during the wait for a workspace.
+func (m *memory) rewrite(ctx context.Context, p page) (rewritten []byte, ok bool, err error) {
 	k := p.key()
 	last, seen := m.get(k)
 	if last.known {
-		return last.rewritten, true
+		return last.rewritten, true, nil
 	}
-	rewritten, ok = p.rewrite()
+	if err := replybody.Work(ctx, func(w *replybody.Workspace) { rewritten, ok = p.rewrite(w) }); err != nil {
+		return nil, false, err
+	}
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	if ok && (rewritten == nil || seen && len(rewritten) <= memorySize/4) {
@@ -94,7 +96,7 @@ func (m *memory) rewrite(p page) (rewritten []byte, ok bool) {
 	} else {
 		m.put(k, result{})
 	}
-	return rewritten, ok
+	return rewritten, ok, nil
 }
 
 func (m *memory) get(k key) (r result, found bool) {

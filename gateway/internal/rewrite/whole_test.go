@@ -8,11 +8,12 @@ import (
 
 	"pgregory.net/rapid"
 
+	"github.com/embedgate/embedgate/gateway/internal/replybody"
 	. "github.com/embedgate/embedgate/internal/test/testenv"
 )
 
 func wantSameAsStreamed(t interface{ Fatalf(string, ...any) }, html string, o Options) {
-	got, ok := page{sent: []byte(html), Options: o}.rewrite()
+	got, ok := page{sent: []byte(html), Options: o}.rewrite(new(replybody.Workspace))
 	if !ok && utf16Order([]byte(html), o.Charset) != nil {
 		return
 	} else if got == nil {
@@ -31,7 +32,7 @@ func TestAWholePageIsRewrittenAsAStreamIs(t *testing.T) {
 	for _, odd := range []string{`<a="`, `<a b=c="`, `<a ="`, `<a b/="`, `<a b = "`, `<a b="c"d="`, `</a b="`, `<1 b="`} {
 		wantSameAsStreamed(t, odd+`><iframe src=old></iframe>">`, options)
 	}
-	_, ok := page{sent: AsSaved(before)["UTF-16LE"], Options: options}.rewrite()
+	_, ok := page{sent: AsSaved(before)["UTF-16LE"], Options: options}.rewrite(new(replybody.Workspace))
 	Equal(t, "UTF-16 is left to the stream", ok, false)
 	// The long text sends the tokenizer away again.
 	pieces := rapid.SampledFrom([]string{
@@ -60,7 +61,7 @@ func TestMemoryIsByContentAndBounded(t *testing.T) {
 	var m memory
 	works := 0
 	rewrite := func(path, html string, xml bool) string {
-		got, _ := m.rewrite(page{sent: []byte(html), path: path, Options: Options{XML: xml, Replace: func(string) string { works++; return path }}})
+		got, _, _ := m.rewrite(t.Context(), page{sent: []byte(html), path: path, Options: Options{XML: xml, Replace: func(string) string { works++; return path }}})
 		return string(got)
 	}
 	const html = `<script/><iframe src="old">`

@@ -40,14 +40,10 @@ func blankTokens(response *http.Response, sent gooddata.Tokens, mayGzip bool) er
 	case encoding != "gzip":
 		return errors.New("the reply is in the encoding " + encoding + ", which was not asked for")
 	case mayGzip:
-		if packed := replybody.Whole(response); blanker.isCleanGzip(packed) {
-			replybody.Replace(response, packed) // nearly always, and packing it again would double the work
-		} else {
-			replybody.Stream(response, replybody.Inflating(replybody.Deflating(blanker.copy)))
-		}
+		return blanker.blankGzip(response)
 	default:
 		h.Del("Content-Encoding")
-		replybody.Stream(response, replybody.Inflating(blanker.copy))
+		replybody.Stream(response.Request.Context(), response, replybody.Unpack, blanker.copy)
 	}
 	return nil
 }
@@ -91,17 +87,34 @@ func (b *blanker) blank(data []byte) {
 	}
 }
 
+// blankGzip passes on GoodData's own bytes if they are known to be clean. They
+// nearly always are, and packing them again would double the work.
+func (b *blanker) blankGzip(response *http.Response) error {
+	ctx, isClean := response.Request.Context(), false
+	if packed := replybody.Whole(response); packed != nil {
+		if err := replybody.Work(ctx, func(w *replybody.Workspace) { isClean = b.isCleanGzip(w, packed) }); err != nil {
+			return err
+		}
+	}
+	if isClean {
+		replybody.Keep(response)
+	} else {
+		replybody.Stream(ctx, response, replybody.Repack, b.copy)
+	}
+	return nil
+}
+
 // isCleanGzip also looks at the packed bytes, since gzip's header has room for text.
-func (b *blanker) isCleanGzip(packed []byte) bool {
-	plain := replybody.Borrow()
-	defer replybody.Release(plain)
-	return replybody.Inflate(plain, packed) && !slices.ContainsFunc(b.secrets, func(secret []byte) bool {
-		return bytes.Contains(plain.Bytes(), secret) || bytes.Contains(packed, secret)
+func (b *blanker) isCleanGzip(w *replybody.Workspace, packed []byte) bool {
+	plain, ok := w.Inflate(packed)
+	return ok && !slices.ContainsFunc(b.secrets, func(secret []byte) bool {
+		return bytes.Contains(plain, secret) || bytes.Contains(packed, secret)
 	})
 }
 
+// copy uses a small buffer, because a stalled client keeps it alive.
 func (b *blanker) copy(dst io.Writer, src io.Reader) error {
-	_, err := io.Copy(dst, b.Reader(src))
+	_, err := io.CopyBuffer(dst, b.Reader(src), make([]byte, 8<<10))
 	return err
 }
 
@@ -117,15 +130,24 @@ type blankingReader struct {
 	err    error
 }
 
+// Read works in p where it can, so that the reader keeps no copy of the body while a client is slow.
 func (r *blankingReader) Read(p []byte) (int, error) {
 	for r.ready == 0 && r.err == nil && len(p) > 0 {
+		data := p
+		if len(p) <= len(r.buffer) {
+			data = make([]byte, len(r.buffer)+len(p))
+		}
 		var n int
-		n, r.err = r.source.Read(p)
-		r.buffer = append(r.buffer, p[:n]...)
-		r.blank(r.buffer)
-		r.ready = len(r.buffer)
+		n, r.err = r.source.Read(data[copy(data, r.buffer):])
+		data = data[:len(r.buffer)+n]
+		r.blank(data)
+		ready := len(data)
 		if !errors.Is(r.err, io.EOF) {
-			r.ready -= r.undecided()
+			ready -= r.undecided(data)
+		}
+		n = copy(p, data[:ready])
+		if r.buffer, r.ready = append(r.buffer[:0], data[n:]...), ready-n; n > 0 {
+			return n, nil
 		}
 	}
 	if r.ready == 0 {
@@ -136,12 +158,12 @@ func (r *blankingReader) Read(p []byte) (int, error) {
 	return n, nil
 }
 
-// undecided returns the length of the longest end of the buffer that begins a secret.
-func (r *blankingReader) undecided() int {
+// undecided returns the length of the longest end of data that begins a secret.
+func (b *blanker) undecided(data []byte) int {
 	longest := 0
-	for _, secret := range r.secrets {
-		for n := min(len(secret)-1, len(r.buffer)); n > longest; n-- {
-			if bytes.HasSuffix(r.buffer, secret[:n]) {
+	for _, secret := range b.secrets {
+		for n := min(len(secret)-1, len(data)); n > longest; n-- {
+			if bytes.HasSuffix(data, secret[:n]) {
 				longest = n
 			}
 		}
