@@ -24,6 +24,7 @@ var (
 	rounds   = flag.Int("rounds", 7, "how many times each proxy is loaded")
 	duration = flag.Duration("duration", 2*time.Second, "the length of each load")
 	crowd    = flag.Int("sessions", 100_000, "the size of the large crowd")
+	commits  = flag.String("commits", "", "other commits to measure in the same run, separated by commas")
 )
 
 // lab is a provider, and nginx serving a 4 KB page.
@@ -32,10 +33,13 @@ type lab struct {
 	b           *testing.B
 	bin         string
 	certificate Certificate
+	// program is the binary that the embedgate method runs.
+	program string
 }
 
 func newLab(b *testing.B) *lab {
-	l := &lab{rig.Prepare(b, rig.Options{}, "{log: null, session: {store: null}}"), b, b.TempDir(), NewCertificate("lab")}
+	l := &lab{Rig: rig.Prepare(b, rig.Options{}, "{log: null, session: {store: null}}"), b: b, bin: b.TempDir()}
+	l.certificate, l.program = NewCertificate("lab"), l.bin+"/embedgate"
 	build := exec.Command("go", "build", "-o", l.bin, "./cmd/embedgate", "./internal/test/bench/bare")
 	build.Dir, build.Env = Root(), append(build.Environ(), "CGO_ENABLED=0")
 	Check(b, build.Run())
@@ -59,7 +63,7 @@ func (l *lab) signIn(c *rig.Client, account string) string {
 func (l *lab) embedgate(name string, people int, env ...string) *subject {
 	var serve *exec.Cmd
 	s := l.peer(name, false, func(expand func(string) string) *exec.Cmd {
-		serve = exec.Command(l.bin+"/embedgate", "serve", "--config", l.Write(rand.Text()+".yaml", string(Must(os.ReadFile(l.ConfigPath))))) // a copy, which later settings do not reload
+		serve = exec.Command(l.program, "serve", "--config", l.Write(rand.Text()+".yaml", string(Must(os.ReadFile(l.ConfigPath))))) // a copy, which later settings do not reload
 		dir := l.b.TempDir()
 		for _, variable := range append([]string{"LISTEN=$ADDR", "PUBLIC_URL=http://$ADDR", "LOG_AUDIT_FILE=" + dir + "/audit",
 			"SESSION_PATH=" + dir + "/sessions.db", "LIMITS_LOGINS_PER_MINUTE=10000000"}, env...) {
@@ -115,6 +119,21 @@ func BenchmarkPeers(b *testing.B) {
 	}
 	compare(b, append(subjects, l.nginx("nginx, no login", `upstream origin { server $ORIGIN; keepalive 64; keepalive_requests 100000000; }
 		server { listen $ADDR; location / { proxy_pass http://origin; proxy_http_version 1.1; proxy_set_header Connection ""; } }`))...)
+}
+
+// Each rule has a group of its own, and the last one guards the page.
+func BenchmarkRules(b *testing.B) {
+	l := newLab(b)
+	var subjects []*subject
+	for _, count := range []int{10, 10_000} {
+		var rules strings.Builder
+		for i := range count - 1 {
+			fmt.Fprintf(&rules, "{path: /team-%d/pages, allow: {groups: [team-%[1]d]}}, ", i)
+		}
+		l.Configure("rules: [" + rules.String() + "{path: /page.html, allow: {groups: [staff]}}]")
+		subjects = append(subjects, l.embedgate(fmt.Sprint(count, " rules"), 1))
+	}
+	compare(b, subjects...)
 }
 
 // Refreshes are put off, so that the provider's work does not crowd the two cores.

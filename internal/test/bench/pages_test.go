@@ -74,14 +74,22 @@ func gzipped(contentType, body string, changing bool) http.HandlerFunc {
 	}
 }
 
+func (l *lab) frame() string {
+	return l.Expand(`<iframe src="$SIM/dashboard.html#project=/p&amp;dashboard=/d"></iframe>`)
+}
+
+// link is in the address that a rewritten iframe has.
+const link = "/_gateway/link?"
+
 // newPortalLab adds a portal with large pages under /big/.
 func newPortalLab(b *testing.B) *lab {
 	l, mux := newLab(b), http.NewServeMux()
-	withFrame := portalPage(l.Expand(`<iframe src="$SIM/dashboard.html#project=/p&amp;dashboard=/d"></iframe>`))
+	withFrame := portalPage(l.frame())
 	mux.Handle("/big/no-frame", gzipped("text/html", portalPage(""), false))
 	mux.Handle("/big/same", gzipped("text/html", withFrame, false))
 	mux.Handle("/big/new", gzipped("text/html", withFrame, true))
 	mux.Handle("/big/new-no-frame", gzipped("text/html", portalPage(""), true))
+	mux.Handle("/big/streamed", gzipped("text/html", strings.Repeat(withFrame, 20), false))
 	l.Upstream(mux.ServeHTTP)
 	return l
 }
@@ -105,7 +113,6 @@ func BenchmarkRewriting(b *testing.B) {
 	plain := l.embedgate("", 1)
 	l.rewriteEmbeds(true)
 	rewriting := func(name, path string) *subject { return l.embedgate("", 1).asking(name, path) }
-	const link = "/_gateway/link?"
 	// sub_filter cannot read gzip, so nginx asks for the page unpacked.
 	nginx := l.nginx("", `upstream portal { server `+l.UpstreamServer.Listener.Addr().String()+`; keepalive 64; }
 		server { listen $ADDR; location / { proxy_pass http://portal; proxy_http_version 1.1; proxy_set_header Connection "";
@@ -136,9 +143,14 @@ func BenchmarkTLS(b *testing.B) {
 	compare(b, subjects...)
 }
 
-func BenchmarkFirstParty(b *testing.B) {
-	l := newLab(b)
-	result := gzipped("application/json", `{"data":[`+madeUp(`{"attribute":{"uri":"/gdc/md/W/obj/12/elements","title":"W"},"value":"#.#","format":"0.00"},`, 217_000)+"null]}", false)
+// madeUpResult is JSON, as GoodData sends for a table.
+func madeUpResult(size int) string {
+	const row = `{"attribute":{"uri":"/gdc/md/W/obj/12/elements","title":"W"},"value":"#.#","format":"0.00"},`
+	return `{"data":[` + madeUp(row, size) + "null]}"
+}
+
+// serveResult has both the portal and the simulator answer /gdc/result in this way.
+func (l *lab) serveResult(result http.HandlerFunc) {
 	l.Upstream(result)
 	l.Sim.Intercept(func(w http.ResponseWriter, r *http.Request) bool {
 		if r.URL.Path == "/gdc/result" {
@@ -146,12 +158,22 @@ func BenchmarkFirstParty(b *testing.B) {
 		}
 		return r.URL.Path == "/gdc/result"
 	})
-	l.Configure("upstreams: [{url: $UPSTREAM}]")
-	plain := l.embedgate("", 1).asking("From a portal", "/result")
-	s := l.embedgate("", 1, "PUBLIC_URL=http://portal.corp.localhost:$PORT", "GOODDATA_FIRST_PARTY_URL=http://analytics.corp.localhost:$PORT").asking("From GoodData, in first-party mode", "/gdc/result")
-	c, second := rig.NewClient(b, s.url, nil), strings.Replace(s.url, "portal", "analytics", 1)
+}
+
+// firstParty starts a gateway in first-party mode, to be asked for /gdc/result on its second host.
+func (l *lab) firstParty(name string) *subject {
+	s := l.embedgate("", 1, "PUBLIC_URL=http://portal.corp.localhost:$PORT", "GOODDATA_FIRST_PARTY_URL=http://analytics.corp.localhost:$PORT")
+	c, second := rig.NewClient(l.b, s.url, nil), strings.Replace(s.url, "portal", "analytics", 1)
 	l.signIn(c, "ada")
 	c.Follow("/_gateway/embed/sales?view=tab").Want(200)
-	s.cookies, s.host, s.url = []string{c.Cookie(second + "/gdc")}, strings.TrimPrefix(second, "http://"), strings.Replace(s.url, "portal.corp.localhost", "127.0.0.1", 1)
-	compare(b, plain, l.wantIn(s, `"data"`))
+	s.cookies, s.host = []string{c.Cookie(second + "/gdc")}, strings.TrimPrefix(second, "http://")
+	s.url = strings.Replace(s.url, "portal.corp.localhost", "127.0.0.1", 1)
+	return s.asking(name, "/gdc/result")
+}
+
+func BenchmarkFirstParty(b *testing.B) {
+	l := newLab(b)
+	l.serveResult(gzipped("application/json", madeUpResult(217_000), false))
+	l.Configure("upstreams: [{url: $UPSTREAM}]")
+	compare(b, l.embedgate("", 1).asking("From a portal", "/result"), l.wantIn(l.firstParty("From GoodData, in first-party mode"), `"data"`))
 }
