@@ -27,14 +27,16 @@ const (
 // identityHeaders are what one upstream is told of a session. They are kept with
 // the session until the assertion is due.
 type identityHeaders struct {
-	audience, user, email, groups, assertion string
-	maxAssertedGroups                        int
-	renewAt                                  time.Time
+	audience string
+	// These are header values, which all the session's requests share and none may change.
+	user, email, groups, assertion []string
+	maxAssertedGroups              int
+	renewAt                        time.Time
 }
 
 func (i *identityHeaders) set(h http.Header) {
-	h["X-Forwarded-User"], h["X-Forwarded-Email"] = []string{i.user}, []string{i.email}
-	h["X-Forwarded-Groups"], h["X-Embedgate-Assertion"] = []string{i.groups}, []string{i.assertion}
+	h["X-Forwarded-User"], h["X-Forwarded-Email"] = i.user, i.email
+	h["X-Forwarded-Groups"], h["X-Embedgate-Assertion"] = i.groups, i.assertion
 }
 
 // identityFor returns nil if nobody is signed in. maxAssertedGroups is the assertion's room for groups, in bytes.
@@ -72,8 +74,9 @@ func (p *Portal) newIdentity(person *identity.Person, audience string, maxAssert
 		return nil, err
 	}
 	return &identityHeaders{
-		audience: audience, user: headerText(person.Subject), email: person.Email, groups: p.headerList(person.Groups), assertion: jwt,
-		maxAssertedGroups: maxAssertedGroups, renewAt: now.Add(assertionLife - assertionMargin),
+		user: []string{headerText(person.Subject)}, email: []string{person.Email},
+		groups: []string{p.headerList(person.Groups)}, assertion: []string{jwt},
+		audience: audience, maxAssertedGroups: maxAssertedGroups, renewAt: now.Add(assertionLife - assertionMargin),
 	}, nil
 }
 

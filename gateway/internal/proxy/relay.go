@@ -146,9 +146,10 @@ func Unreachable(cause, host string, err error) web.Failure {
 // as it came, these cookies, and none of the headers that a client could forge.
 func SendTo(pr *httputil.ProxyRequest, target *url.URL, rawPath, cookies string) {
 	stripHeaders(pr.Out.Header, forgeable)
-	pr.Out.Header["Cookie"] = []string{cookies}
 	if cookies == "" {
 		delete(pr.Out.Header, "Cookie")
+	} else {
+		pr.Out.Header["Cookie"] = append(pr.Out.Header["Cookie"][:0], cookies) // Out has its own copy of the headers
 	}
 	// Any other upgrade, h2c above all, would carry further requests past the rules.
 	if upgrade, asked := pr.Out.Header["Upgrade"]; asked && !strings.EqualFold(upgrade[0], "websocket") {

@@ -95,7 +95,9 @@ func (u *upstream) rewrite(pr *httputil.ProxyRequest) {
 	call, h := CallOf(pr.In), pr.Out.Header
 	SendTo(pr, u.target, cmp.Or(u.added+access.Strip(call.Path, u.removed), "/"), call.admission.cookies.ForUpstream())
 	pr.Out.Host = u.Host
-	u.translateDestination(h)
+	if h["Destination"] != nil {
+		u.translateDestination(h)
+	}
 	stripHeaders(h, u.portal.ownHeaders)
 	maps.Copy(h, u.constant)
 	client := []string{call.Client().String()}
