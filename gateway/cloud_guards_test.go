@@ -8,7 +8,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/embedgate/embedgate/gateway/internal/replybody"
 	"github.com/embedgate/embedgate/internal/test/rig"
 	. "github.com/embedgate/embedgate/internal/test/testenv"
 )
@@ -28,14 +27,20 @@ func TestACloudTokenIsNeverSentToAnotherHost(t *testing.T) {
 	Lacks(t, received.String(), forOldHost)
 }
 
+type logWatcher func(line []byte)
+
+func (watch logWatcher) Write(line []byte) (int, error) {
+	watch(line)
+	return len(line), nil
+}
+
 // No sign-out could revoke a token that is not in a session's record.
 func TestACloudTokenThatCannotBeRecordedIsNotHandedOut(t *testing.T) {
 	r := rig.Prepare(t, rig.Options{}, rig.Cloud)
-	r.RunUntilStopped(replybody.WriterFunc(func(line []byte) (int, error) {
+	r.RunUntilStopped(logWatcher(func(line []byte) {
 		if bytes.Contains(line, []byte(`"event":"mint"`)) {
 			r.Advance(13 * time.Hour) // the session ends between the mint and the record
 		}
-		return len(line), nil
 	}))
 	reply := r.SignedIn("ada").Post("/_gateway/embed/sales", nil)
 	Equal(t, "tokens minted", len(r.Audit("mint")), 1)

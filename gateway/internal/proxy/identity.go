@@ -29,14 +29,15 @@ const (
 type identityHeaders struct {
 	audience string
 	// These are header values, which all the session's requests share and none may change.
-	user, email, groups, assertion []string
+	// They are arrays so that the zero value sets empty headers, which forward-auth needs for a visitor.
+	user, email, groups, assertion [1]string
 	maxAssertedGroups              int
 	renewAt                        time.Time
 }
 
 func (i *identityHeaders) set(h http.Header) {
-	h["X-Forwarded-User"], h["X-Forwarded-Email"] = i.user, i.email
-	h["X-Forwarded-Groups"], h["X-Embedgate-Assertion"] = i.groups, i.assertion
+	h["X-Forwarded-User"], h["X-Forwarded-Email"] = i.user[:], i.email[:]
+	h["X-Forwarded-Groups"], h["X-Embedgate-Assertion"] = i.groups[:], i.assertion[:]
 }
 
 // identityFor returns nil if nobody is signed in. maxAssertedGroups is the assertion's room for groups, in bytes.
@@ -74,8 +75,8 @@ func (p *Portal) newIdentity(person *identity.Person, audience string, maxAssert
 		return nil, err
 	}
 	return &identityHeaders{
-		user: []string{headerText(person.Subject)}, email: []string{person.Email},
-		groups: []string{p.headerList(person.Groups)}, assertion: []string{jwt},
+		user: [1]string{headerText(person.Subject)}, email: [1]string{person.Email},
+		groups: [1]string{p.headerList(person.Groups)}, assertion: [1]string{jwt},
 		audience: audience, maxAssertedGroups: maxAssertedGroups, renewAt: now.Add(assertionLife - assertionMargin),
 	}, nil
 }
