@@ -12,6 +12,7 @@ import (
 	"github.com/embedgate/embedgate/gateway/internal/rewrite"
 	"github.com/embedgate/embedgate/gateway/internal/web"
 	"github.com/embedgate/embedgate/internal/config"
+	"github.com/embedgate/embedgate/internal/gooddata"
 	"github.com/embedgate/embedgate/internal/identity"
 	"github.com/embedgate/embedgate/internal/origin"
 )
@@ -61,15 +62,30 @@ func (h *handler) linkedEmbed(x *web.Exchange, session *auth.Session) error {
 	return h.serveEmbed(x, session, config.Embed{Title: h.Config.Embeds[name].Title, Target: target}, nil)
 }
 
-// embedWith lets the allow of a configured embed hold for a link to the same target.
+// embedWith applies the allow of the configured embeds that show the same dashboard as a link, and names the one that decided.
+//
+// Embeds may show one dashboard to different people, with other tabs or filters. A link that has exactly one of their
+// targets goes by that target. Any other spelling might stand for any of them, so it must pass them all.
 func (h *handler) embedWith(target string, p *identity.Person) (name string, allowed bool) {
-	for _, candidate := range h.Config.Derived.EmbedOrder {
-		if e := h.Config.Embeds[candidate]; e.Target == target {
-			name = candidate
-			if p.In(e.Allow) {
-				return name, true
+	var targets []string
+	deciding := map[string]string{} // For each target, this has an embed that admits the person, if any does.
+	for _, object := range gooddata.ObjectsIn(target) {
+		for _, candidate := range h.Config.Derived.EmbedsShowing[object] {
+			e := h.Config.Embeds[candidate]
+			if first, seen := deciding[e.Target]; !seen {
+				targets, deciding[e.Target] = append(targets, e.Target), candidate
+			} else if !p.In(h.Config.Embeds[first].Allow) {
+				deciding[e.Target] = candidate
 			}
 		}
 	}
-	return name, name == ""
+	if _, isExact := deciding[target]; isExact {
+		targets = []string{target}
+	}
+	for _, t := range targets {
+		if name = deciding[t]; !p.In(h.Config.Embeds[name].Allow) {
+			return name, false
+		}
+	}
+	return name, true
 }

@@ -77,6 +77,44 @@ func TestALinkCannotBeBent(t *testing.T) {
 	ada.Open(link).Want(200, `title="Finance"`)
 }
 
+// openLink opens the embed that an iframe with that target becomes.
+func openLink(r *rig.Rig, c *rig.Client, target string) rig.Reply {
+	serveHTML(r, `<iframe src="$SIM`+target+`">`)
+	return c.Open(c.Open("/").Find(`src="([^"]*)"`))
+}
+
+func TestAnEmbedsAllowHoldsInAnySpelling(t *testing.T) {
+	for product, targets := range map[string][]string{
+		"": {
+			rig.FinanceTarget + "&showNavigation=false",
+			"/dashboard.html?label.city=Brno#tab=2&dashboard=%2Fgdc%2Fmd%2FW%2Fobj%2Fidentifier%3Afinance&project=/gdc/projects/W",
+			"/gdc/account/customerlogin?targetURL=" + url.QueryEscape(rig.FinanceTarget+"&tab=2"),
+		},
+		rig.Cloud: {
+			"/dashboards/embedded/#/workspace/W/dashboard/finance?showNavigation=false",
+			"/dashboards/embedded/#/project/W/dashboard/%66inance/tab/2",
+		},
+	} {
+		r := rig.Start(t, rewriting, product)
+		ada, ben := r.SignedIn("ada"), r.SignedIn("ben")
+		for _, target := range targets {
+			openLink(r, ben, target).Want(403)
+			openLink(r, ada, target).Want(200, `title="Finance"`)
+			openLink(r, ben, strings.Replace(target, "inance", "inances", 1)).Want(200)
+		}
+	}
+}
+
+func TestSeveralEmbedsOfOneDashboard(t *testing.T) {
+	const overview, pay = rig.SalesTarget, rig.SalesTarget + "/tab/pay"
+	r := rig.Start(t, rewriting, "embeds: {pay: {target: '"+pay+"', allow: {groups: finance}}, pay-hr: {target: '"+pay+"', allow: {groups: hr}}}")
+	ada, ben := r.SignedIn("ada"), r.SignedIn("ben")
+	for target, forBen := range map[string]int{overview: 200, pay: 403, pay + "?showNavigation=false": 403, overview + "?a=b": 403} {
+		openLink(r, ben, target).Want(forBen)
+		openLink(r, ada, target).Want(200)
+	}
+}
+
 func TestRewritingKeepsHTTPRight(t *testing.T) {
 	r := rig.Start(t, rewriting)
 	c := r.SignedIn("ada")

@@ -5,7 +5,6 @@ package bundle
 
 import (
 	"crypto/x509"
-	"maps"
 	"slices"
 	"strconv"
 	"strings"
@@ -93,7 +92,8 @@ func (b *Bundle) normaliseTargets() {
 	if cfg.Failed("gooddata.url") {
 		return
 	}
-	for _, name := range slices.Sorted(maps.Keys(cfg.Embeds)) {
+	cfg.Derived.EmbedsShowing = map[string][]string{}
+	for _, name := range cfg.Derived.EmbedOrder {
 		e := cfg.Embeds[name]
 		target, err := b.ParseTarget(e.Target)
 		cfg.Report("embeds."+name+".target", err)
@@ -101,6 +101,9 @@ func (b *Bundle) normaliseTargets() {
 			cfg.Warn("embeds."+name+".target", problem.New("this looks like a target of GoodData Cloud, and gooddata.product is platform").Fix("if it is, set gooddata.product: cloud"))
 		}
 		e.Target = target
+		for _, object := range gooddata.ObjectsIn(target) {
+			cfg.Derived.EmbedsShowing[object] = append(cfg.Derived.EmbedsShowing[object], name)
+		}
 		e.Params = slices.DeleteFunc(e.Params, func(param string) bool {
 			fixed := err == nil && gooddata.Fixes(target, param)
 			if fixed {

@@ -76,6 +76,8 @@ type Derived struct {
 	Proxies    []netip.Prefix
 	EmbedOrder []string // as in the file
 	PageOrder  []string
+	// EmbedsShowing has the embeds' names by each key that gooddata.ObjectsIn gives their targets. Package bundle sets it.
+	EmbedsShowing map[string][]string
 }
 
 // TLS names the server's certificate.
