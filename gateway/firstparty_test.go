@@ -197,6 +197,9 @@ func TestTheHandOff(t *testing.T) {
 	ben.gooddata.Open(code).Want(403, "could not be opened")
 	ben.gooddata.Get(whoAmI).Want(401)
 
+	ada.gooddata.Open(code).Want(403) // The refused attempt has spent the code.
+	code = finishing(ada)
+
 	nonce := ada.gooddata.Cookie("/")
 	set := strings.Join(ada.gooddata.Open(code).Want(302).Header["Set-Cookie"], "\n")
 	Contains(t, set, "embedgate_gooddata=", "; HttpOnly; SameSite=Lax")
@@ -345,7 +348,7 @@ func TestTheHandOffIsForOnePersonAndOneNonce(t *testing.T) {
 	handOff := other.portal.Open(other.start()).Want(302)
 	finish := other.portal.Open(handOff.To()).Want(302).To()
 	f.Client().Get(finish, "Cookie", handOff.Cookies()[0].Name+"=another-nonce").Want(403)
-	other.gooddata.Open(finish).Want(302)
+	other.gooddata.Follow(other.start()).Want(200)
 }
 
 func TestGoodDataMustOpenThePersonsOwnProfile(t *testing.T) {

@@ -1,6 +1,7 @@
 package gateway_test
 
 import (
+	"fmt"
 	"net/url"
 	"strings"
 	"testing"
@@ -35,12 +36,56 @@ func TestTheHandOffToAFrame(t *testing.T) {
 	code := codeFor(frame, ada)
 	stranger.Post("/_gateway/frame/start", nil).Want(200)
 	stranger.Post("/_gateway/frame/finish", code).Want(403)
+	frame.Post("/_gateway/frame/finish", code).Want(403) // The refused attempt has spent the code.
+	code = codeFor(frame, ada)
 	Contains(t, frame.Post("/_gateway/frame/finish", code).Want(200).Header.Get("Set-Cookie"), "embedgate_frame=", "HttpOnly; Secure; SameSite=None; Partitioned")
 	frame.Post("/_gateway/frame/finish", code).Want(403)
 	late := codeFor(stranger, ada)
 	r.Advance(61 * time.Second)
 	stranger.Post("/_gateway/frame/finish", late).Want(403)
 	stranger.Post("/_gateway/embed/sales", nil).Want(401)
+}
+
+func TestOnlyTheWindowGetsACode(t *testing.T) {
+	r := rig.Start(t, otherSites)
+	const window = "/_gateway/frame/window"
+	ada := r.SignedIn("ada")
+	ask := func(c *rig.Client, headers ...string) rig.Reply {
+		return c.Post(window, url.Values{"challenge": {"x"}}, append(headers, "Sec-Fetch-Site", "same-origin")...)
+	}
+	ask(ada).Want(403)
+	Contains(t, fmt.Sprint(r.Audit("denied")), rig.Ada, "outside the sign-in window")
+	for _, headers := range [][]string{
+		{"Sec-Fetch-Mode", "same-origin", "Sec-Fetch-Dest", "empty", "Accept", "text/html", "Upgrade-Insecure-Requests", "1"},
+		{"Sec-Fetch-Mode", "navigate", "Sec-Fetch-Dest", "iframe"},
+		{"Sec-Fetch-Mode", "navigate", "Sec-Fetch-Dest", "document", "Sec-Purpose", "prefetch"},
+	} {
+		ada.Get(window, headers...)
+		ask(ada).Want(403)
+	}
+	ada.Open(window).Want(200)
+	ask(ada).Want(200, "code")
+	ask(ada).Want(403)
+
+	bens := r.SignedIn("ben").Open(window).Cookies()[0]
+	ask(r.Client(), "Cookie", ada.Cookie("/")+"; "+bens.Name+"="+bens.Value).Want(403)
+	ada.Open(window).Want(200)
+	r.Advance(61 * time.Second)
+	ask(ada).Want(403)
+}
+
+func TestAHandOffToAFrameIsAuditedWithBothAddresses(t *testing.T) {
+	r := rig.Start(t, otherSites, "trusted_proxies: [127.0.0.1]")
+	ada, frame := r.SignedIn("ada"), r.Client()
+	frame.Post("/_gateway/frame/finish", codeFor(frame, ada), "X-Forwarded-For", "192.0.2.7").Want(200)
+	late := codeFor(frame, ada)
+	ada.Post("/_gateway/logout", nil).Want(303)
+	frame.Post("/_gateway/frame/finish", late).Want(401)
+
+	lines := r.Audit("handoff")
+	Equal(t, "hand-offs", len(lines), 1)
+	Equal(t, "the line", []any{lines[0]["kind"], lines[0]["identity"], lines[0]["requested_by"], lines[0]["client"]},
+		[]any{"frame", rig.Ada, "127.0.0.1", "192.0.2.7"})
 }
 
 func TestAFramesCookieOpensEmbedsAlone(t *testing.T) {

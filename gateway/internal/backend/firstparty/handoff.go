@@ -25,13 +25,14 @@ type trip struct {
 	partitioned bool
 }
 
-func (b *Backend) tripOf(x *web.Exchange) (trip, error) {
+// tripOf reads the request's query. Even with an error, partitioned is set.
+func (b *Backend) tripOf(x *web.Exchange) (t trip, err error) {
 	query := x.Request.URL.Query()
-	target, err := ssotoken.ParseTarget(b.Config.GoodData.URL, origin.Unpack(query.Get("to")))
-	if err != nil {
-		return trip{}, web.NotFound
+	t.partitioned = query.Has("partitioned") && len(b.Config.EmbedOrigins) > 0
+	if t.target, err = ssotoken.ParseTarget(b.Config.GoodData.URL, origin.Unpack(query.Get("to"))); err != nil {
+		return t, web.NotFound
 	}
-	return trip{target, query.Has("partitioned") && len(b.Config.EmbedOrigins) > 0}, nil
+	return t, nil
 }
 
 // query adds one more parameter, for the next step alone.
@@ -45,7 +46,7 @@ func (t trip) query(name, value string) string {
 
 func (b *Backend) placeFor(t trip) handoff.Place {
 	place := b.place
-	place.Scope.Partitioned = t.partitioned
+	place.Kind, place.Scope.Partitioned = "first_party", t.partitioned
 	return place
 }
 
@@ -79,25 +80,41 @@ func (b *Backend) handOff(x *web.Exchange, session *auth.Session) error {
 	if err != nil {
 		return err
 	}
-	code, err := b.place.Code(session, x.Request.URL.Query().Get("challenge"))
+	code, err := b.place.Code(x, session, x.Request.URL.Query().Get("challenge"))
 	if err != nil {
 		return err
 	}
-	return x.Redirect(http.StatusFound, b.Origin()+b.Prefix()+"/finish?"+t.query("code", code))
+	query := t.query("code", code)
+	if len(query) > maxFinishQuery {
+		id, err := b.storeTarget(x.Request.Context(), session, t.target)
+		if err != nil {
+			return err
+		}
+		query = trip{partitioned: t.partitioned}.query("code", code) + "&stored=" + url.QueryEscape(id)
+	}
+	// x.Redirect would put a long address into a page, where a script of the portal could read the code.
+	x.Header().Set("Location", b.Origin()+b.Prefix()+"/finish?"+query)
+	x.WriteHeader(http.StatusFound)
+	return nil
 }
 
 func (b *Backend) finish(x *web.Exchange) error {
-	t, err := b.tripOf(x)
-	if err != nil {
-		return err
-	}
+	query := x.Request.URL.Query()
+	// A bad target is refused only after Finish, so that such an attempt spends the code too.
+	t, badTarget := b.tripOf(x)
 	place := b.placeFor(t)
-	err = place.Finish(x, x.Request.URL.Query().Get("code"))
-	if refusal, ok := errors.AsType[web.Failure](err); ok {
+	session, err := place.Finish(x, query.Get("code"))
+	if refusal, ok := errors.AsType[web.Failure](err); ok && badTarget == nil {
 		refusal.Actions = []page.Action{{Label: "action.retry", URL: b.startURL(t, "")}}
 		return refusal
 	} else if err != nil {
 		return err
+	}
+	if query.Has("stored") {
+		t.target, badTarget = b.storedTarget(x.Request.Context(), session, query.Get("stored"))
+	}
+	if badTarget != nil {
+		return badTarget
 	}
 	// GoodData's scripts may look for this mark of an SSO login. It is no secret.
 	options := place.Scope.Options(b.Config.Session.AbsoluteTimeout)
