@@ -25,7 +25,7 @@ func namesFor(cfg *config.Config) cookieNames {
 
 // cookieStore is our gorilla/sessions store. The cookie holds only a random
 // id, and Save files the record in Values under a hash of it. New reads just
-// the id, because most requests find their session in the cache.
+// the id, because records are read through the cache: see keyOf.
 type cookieStore struct{ s *Service }
 
 type recordValue struct{}
@@ -40,9 +40,7 @@ func (c *cookieStore) New(r *http.Request, name string) (*sessions.Session, erro
 	session := sessions.NewSession(c, name)
 	// Every attribute is set: gorilla's own default is SameSite=None.
 	*session.Options = c.s.names.scope.Options(c.s.cfg.Session.AbsoluteTimeout)
-	if sent, err := r.Cookie(name); err == nil && len(sent.Value) == idLength {
-		session.ID = sent.Value
-	}
+	session.ID = sessionID(r, name)
 	session.IsNew = session.ID == ""
 	return session, nil
 }
@@ -70,10 +68,19 @@ func (s *Service) sessionCookie(r *http.Request) *sessions.Session {
 	return session
 }
 
-// keyOf returns the key that the request's cookie leads to, or "".
+// sessionID returns the id in the request's cookie of that name, or "".
+func sessionID(r *http.Request, name string) string {
+	if id := cookie.Value(r.Header["Cookie"], name); len(id) == idLength {
+		return id
+	}
+	return ""
+}
+
+// keyOf returns the key that the request's cookie leads to, or "". Every request
+// comes here, so it does without a sessions.Session, which only saving needs.
 func (s *Service) keyOf(r *http.Request) string {
-	if session := s.sessionCookie(r); !session.IsNew {
-		return hash(session.ID)
+	if id := sessionID(r, s.names.session); id != "" {
+		return hash(id)
 	}
 	return ""
 }

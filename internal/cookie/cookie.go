@@ -2,6 +2,7 @@
 package cookie
 
 import (
+	"iter"
 	"net/http"
 	"slices"
 	"strings"
@@ -61,6 +62,32 @@ func NameOf(pair string) string {
 	return ""
 }
 
+// Pairs yields the name=value pairs of Cookie headers, without the spaces around them.
+func Pairs(headers []string) iter.Seq[string] {
+	return func(yield func(string) bool) {
+		for _, rest := range headers {
+			for rest != "" {
+				var pair string
+				pair, rest, _ = strings.Cut(rest, ";")
+				if pair = strings.TrimSpace(pair); pair != "" && !yield(pair) {
+					return
+				}
+			}
+		}
+	}
+}
+
+// Value returns the value of the first cookie with that name in Cookie headers, or "".
+// Unlike http.Request.Cookie it allocates nothing, and leaves checking the value to the caller.
+func Value(headers []string, name string) string {
+	for pair := range Pairs(headers) {
+		if rest, ok := strings.CutPrefix(pair, name); ok && strings.HasPrefix(rest, "=") {
+			return rest[1:]
+		}
+	}
+	return ""
+}
+
 // IsOurs reports whether a name=value pair is one of the gateway's cookies.
 func IsOurs(pair string) bool {
 	return HasPrefix(pair, prefix) || HasPrefix(pair, "__Host-"+prefix) || HasPrefix(pair, "__Secure-"+prefix)
@@ -69,8 +96,16 @@ func IsOurs(pair string) bool {
 // HasPrefix reports whether a pair's name starts with prefix, in any case. A
 // nameless cookie's value counts as its name, since browsers send it back as one.
 func HasPrefix(pair, prefix string) bool {
-	pair = strings.TrimLeft(pair, " \t=")
+	pair = trimStart(pair)
 	return len(pair) >= len(prefix) && strings.EqualFold(pair[:len(prefix)], prefix)
+}
+
+// trimStart is strings.TrimLeft(pair, " \t="), which would build its set of characters at every call.
+func trimStart(pair string) string {
+	for pair != "" && (pair[0] == ' ' || pair[0] == '\t' || pair[0] == '=') {
+		pair = pair[1:]
+	}
+	return pair
 }
 
 // Without joins Cookie headers into one that lacks the pairs that drop matches.
@@ -84,6 +119,7 @@ func Without(headers []string, drop func(pair string) bool) string {
 				continue
 			}
 			if kept.Len() == 0 {
+				kept.Grow(len(header))
 				pair, separator = strings.TrimLeft(pair, " "), ""
 			} else if separator != ";" {
 				pair = strings.TrimLeft(pair, " ")
