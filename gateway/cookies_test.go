@@ -25,7 +25,7 @@ func newDesk(t *testing.T, settings ...string) desk {
 	r := rig.Start(t, append([]string{`
 public_url: http://portal.corp.localhost:$PORT
 upstreams: [{url: $UPSTREAM, keep_cookies: [language]}]
-rules: [{path: /public/, public: true}]`}, settings...)...)
+rules: [{path: /public/, public: true}, {path: /api/, bearer: {audience: portal-api}}]`}, settings...)...)
 	r.Upstream(func(w http.ResponseWriter, req *http.Request) {
 		w.Header()["Set-Cookie"] = req.URL.Query()["set"]
 		_, _ = io.WriteString(w, req.Header.Get("Cookie"))
@@ -60,7 +60,13 @@ func (d desk) portalSees(path string) string {
 	return strings.Join(pairs, " ")
 }
 
-func (d desk) forgetOwner() { d.script("embedgate_owner=; Max-Age=0; Path=/") }
+func (d desk) forgetOwner() {
+	for _, c := range d.Jar.Cookies(Must(url.Parse(d.Rig.URL))) {
+		if strings.HasPrefix(c.Name, "embedgate_owner") {
+			d.script(c.Name + "=; Max-Age=0; Path=/")
+		}
+	}
+}
 
 func TestThePortalsCookiesBelongToOnePerson(t *testing.T) {
 	for name, leave := range map[string]func(desk){
@@ -161,20 +167,24 @@ func TestManyCookiesAreDeletedInSeveralSteps(t *testing.T) {
 	d.enter("ben") // enter checks each step's size
 }
 
+const forwardAuth = "{upstreams: null, trusted_proxies: [127.0.0.1]}"
+
+// ask returns the cookies that a portal behind forward-auth gets.
+func (d desk) ask(path string) string {
+	return d.Rig.Client().Get("/_gateway/auth", "X-Forwarded-Uri", path, "Cookie", d.Cookie(path)).Want(200).Header.Get("Cookie")
+}
+
 func TestCookiesBehindForwardAuth(t *testing.T) {
-	d := newDesk(t, "{upstreams: null, trusted_proxies: [127.0.0.1]}")
-	ask := func(path string) string {
-		return d.Rig.Client().Get("/_gateway/auth", "X-Forwarded-Uri", path, "Cookie", d.Cookie(path)).Want(200).Header.Get("Cookie")
-	}
+	d := newDesk(t, forwardAuth)
 	d.enter("ada")
 	for _, app := range []string{"/one", "/two", "/public"} {
 		d.script("JSESSIONID=ann" + app[1:] + "; Path=" + app)
-		Equal(t, "Ann's", ask(app+"/a/b"), "JSESSIONID=ann"+app[1:])
+		Equal(t, "Ann's", d.ask(app+"/a/b"), "JSESSIONID=ann"+app[1:])
 	}
 	d.Advance(3 * time.Hour)
-	Equal(t, "a visitor's", ask("/public/"), "")
+	Equal(t, "a visitor's", d.ask("/public/"), "")
 	d.enter("ben")
-	Equal(t, "Bob's", ask("/one/")+ask("/two/"), "")
+	Equal(t, "Bob's", d.ask("/one/")+d.ask("/two/"), "")
 }
 
 func TestAScriptLearnsNothingFromForwardAuth(t *testing.T) {
@@ -193,7 +203,7 @@ func TestAScriptLearnsNothingFromForwardAuth(t *testing.T) {
 	Equal(t, "with no trusted proxy", secrets("X-Forwarded-Uri", "/", "Sec-Embedgate-Proxy", "1"), " ")
 }
 
-func TestACookieWhosePlaceCannotBeNotedIsNotSet(t *testing.T) {
+func TestACookieWhoseScopeCannotBeRecordedIsNotSet(t *testing.T) {
 	redis := StartRedis(t)
 	d := newDesk(t, "session: {store: redis, redis_url: 'redis://"+redis.Addr+"'}")
 	d.enter("ada")

@@ -4,9 +4,11 @@ import (
 	"errors"
 	"net/http"
 	"net/url"
+	"strconv"
 	"strings"
 
 	"github.com/embedgate/embedgate/auth"
+	"github.com/embedgate/embedgate/gateway/internal/proxy/cookiejar"
 	"github.com/embedgate/embedgate/gateway/internal/web"
 	"github.com/embedgate/embedgate/internal/httpheader"
 	"github.com/embedgate/embedgate/internal/identity"
@@ -15,6 +17,9 @@ import (
 
 // maxErrorDescription keeps a provider's stack trace from making an address too long.
 const maxErrorDescription = 600
+
+// maxHandOverRedirects stays clear of the 16 to 20 redirects in a row after which browsers give up.
+const maxHandOverRedirects = 8
 
 var loginRate = web.Failure{Status: 429, Cause: "login_rate", Advice: web.WaitABit, Retry: 5}
 
@@ -27,7 +32,7 @@ func (h *handler) login(x *web.Exchange) error {
 	returnTo, via := h.sessions.ReturnTo(query.Get("rd")), query.Get("via")
 	switch _, err := x.Session(h.sessions); {
 	case err == nil && !query.Has("switch"):
-		return h.enter(x, returnTo, "")
+		return h.enter(x, returnTo, nil)
 	case httpheader.KindOf(x.Request.Header) == httpheader.Frame:
 		return h.offerSignIn(returnTo) // the provider is never loaded in a frame
 	case via == "" && httpheader.IsOffice(x.Request.Header):
@@ -42,15 +47,19 @@ func (h *handler) login(x *web.Exchange) error {
 }
 
 // enter sends someone who is signed in on to returnTo, once the browser holds
-// nothing of the person before. previous is that person's sub, if known.
-func (h *handler) enter(x *web.Exchange, returnTo, previous string) error {
-	done, err := h.cookies.HandOver(x.Request, x.Header(), x.Person.Subject, previous)
+// nothing of the person before. signIn is nil unless this request has signed them in.
+func (h *handler) enter(x *web.Exchange, returnTo string, signIn *cookiejar.SignIn) error {
+	done, err := h.cookies.HandOver(x.Request, x.Header(), x.Person.Subject, signIn)
 	if err != nil {
 		return err
-	} else if !done {
-		return x.Redirect(http.StatusFound, h.loginURL(returnTo))
+	} else if done {
+		return x.Redirect(http.StatusFound, h.Config.Derived.Origin+returnTo)
 	}
-	return x.Redirect(http.StatusFound, h.Config.Derived.Origin+returnTo)
+	redirects, _ := strconv.Atoi(x.Request.URL.Query().Get("redirects"))
+	if redirects >= maxHandOverRedirects && strings.HasPrefix(x.Request.UserAgent(), "Mozilla/") {
+		return x.Forward(h.loginURL(returnTo)) // a page starts the browser's count again
+	}
+	return x.Redirect(http.StatusFound, h.loginURL(returnTo)+"&redirects="+strconv.Itoa(redirects+1))
 }
 
 func (h *handler) startLogin(x *web.Exchange, returnTo string) error {
@@ -88,11 +97,11 @@ func (h *handler) callback(x *web.Exchange) error {
 	if err == nil {
 		h.Metrics.Logins.WithLabelValues("ok").Inc()
 		x.Audit("login", "gooddata_email", person.GoodDataEmail)
-		return h.enter(x, returnTo, previous)
+		return h.enter(x, returnTo, &cookiejar.SignIn{Previous: previous})
 	}
 	if stale, ok := errors.AsType[*auth.Failure](err); ok && stale.Cause == "login_stale" {
 		if _, err := x.Session(h.sessions); err == nil { // an old tab or a bookmark
-			return h.enter(x, returnTo, "")
+			return h.enter(x, returnTo, nil)
 		}
 	}
 	h.cookies.Adopt(x.Request, x.Header(), previous)

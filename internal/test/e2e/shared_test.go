@@ -116,3 +116,19 @@ func TestWindowsSignInInABrowser(t *testing.T) {
 		.then(pages => [...new Set(pages)].join())`), "the page of ann")
 	r.SignedIn("ben").Get("/").Want(401, "who is there?")
 }
+
+func TestABrowserGetsThroughALongHandOver(t *testing.T) {
+	t.Parallel()
+	r := rig.Start(t, rig.Proxied, "public_url: http://portal.corp.localhost:$PORT")
+	r.Upstream(func(w http.ResponseWriter, req *http.Request) {
+		_, _ = fmt.Fprintf(w, "<!doctype html><p>%s has [%s]", req.Header.Get("X-Forwarded-Email"), req.Header.Get("Cookie"))
+	})
+	b, page := newBrowser(t, allowThirdParty), r.URL+"/apps/wiki/pages/start"
+	b.signIn(page, "ada").waitForText(rig.Ada + " has []")
+	// Deleting these takes more redirects than a browser follows in a row.
+	b.eval(`for (let i = 0; i < 40; i++) document.cookie = "c" + i + "=ada; Path=/apps/wiki" + (i % 2 ? "; Domain=" + location.hostname : "")`)
+	b.open(page).waitForText("c39=ada")
+	b.open(r.URL + "/_gateway/logout").click("Sign out")
+	b.waitForText("You are signed out")
+	b.signIn(page, "ben").waitForText(rig.Ben + " has []")
+}

@@ -4,11 +4,13 @@ import (
 	"net/http"
 	"slices"
 	"strings"
-	"sync"
 
 	"github.com/embedgate/embedgate/auth"
 	"github.com/embedgate/embedgate/internal/cookie"
 )
+
+// maxSentCookies is more than browsers keep for one site. It bounds the work that a request can cause.
+const maxSentCookies = 200
 
 // Caller is whom an upstream is told of. The zero Caller is a guest, who is not signed in.
 type Caller struct {
@@ -18,81 +20,98 @@ type Caller struct {
 	Bearer *auth.Bearer
 }
 
-// Memo keeps what is costly to work out for a session. The zero Memo is ready to use.
-type Memo struct {
-	once sync.Once
-	tags []string // see tagsOf
-
-	mu     sync.Mutex
-	places []place // nil until the person's note has been read
-}
-
 // Request is the cookies of one request to an upstream.
 type Request struct {
-	jar    *Jar
-	http   *http.Request
-	path   string
-	caller Caller
-	owner  string
+	jar     *Jar
+	http    *http.Request
+	path    string
+	session *auth.Session
+	memo    *Memo // nil for a guest
+	// own is an owner cookie that names the caller, if there is one.
+	own ownerCookie
+	// hasOtherOwner means that someone other than the caller may have cookies in the browser.
+	hasOtherOwner bool
+	// hasOldTag means that an owner cookie names the caller under an old secret.
+	hasOldTag          bool
+	hasUpstreamCookies bool
 }
 
 // Read finds out whose cookies r carries. path is the one that the browser asked for.
-func (c *Jar) Read(r *http.Request, path string, caller Caller) Request {
-	if m := caller.Memo; m != nil {
-		m.once.Do(func() { m.tags = c.tagsOf(caller.Session.Person.Subject) })
+func (j *Jar) Read(r *http.Request, path string, caller Caller) Request {
+	request := Request{jar: j, http: r, path: path, session: caller.Session}
+	var tags []string
+	if caller.Session != nil {
+		request.memo, tags = caller.Memo, j.tagsIn(caller.Memo, caller.Session.Person.Subject)
+	} else if caller.Bearer != nil {
+		request.memo = j.bearerMemo(caller.Bearer.Person.Subject)
+		tags = j.tagsIn(request.memo, caller.Bearer.Person.Subject)
+		// A call from another site lacks the owner cookies, which are SameSite=Lax, but may carry an upstream's.
+		request.hasOtherOwner = r.Header.Get("Sec-Fetch-Site") == "cross-site"
 	}
-	owner, _ := c.ownerOf(r)
-	return Request{jar: c, http: r, path: path, caller: caller, owner: owner}
+	for pair := range cookie.Pairs(r.Header["Cookie"]) {
+		switch o, isOwner := j.parseOwner(pair); {
+		case !isOwner:
+			request.hasUpstreamCookies = request.hasUpstreamCookies || !cookie.IsOurs(pair)
+		case !slices.Contains(tags, o.tag):
+			request.hasOtherOwner = true
+		default:
+			request.own, request.hasOldTag = o, request.hasOldTag || o.tag != tags[0]
+		}
+	}
+	return request
 }
 
-// NeedsHandOver reports whether the browser holds cookies of someone other than the caller.
-func (r *Request) NeedsHandOver() bool {
-	return r.jar.hasPortal && r.owner != "" && (r.caller.Session == nil || !slices.Contains(r.caller.Memo.tags, r.owner))
+func (j *Jar) tagsIn(m *Memo, subject string) []string {
+	m.once.Do(func() { m.tags = j.tagsOf(subject) })
+	return m.tags
 }
 
-// ForUpstream returns the Cookie header that the upstream may see, and records what is in it.
+// tag returns where the caller's cookies are recorded. That is the tag by which
+// the browser names them, even an old one, since a hand-over will know no other.
+func (r *Request) tag() string {
+	if r.own.tag != "" {
+		return r.own.tag
+	}
+	return r.memo.tags[0]
+}
+
+// NeedsHandOver reports whether the browser may hold cookies of someone other than the caller.
+func (r *Request) NeedsHandOver() bool { return r.jar.hasUpstream && r.hasOtherOwner }
+
+// ForUpstream returns the Cookie header that the upstream may see, and records the caller's cookies.
 func (r *Request) ForUpstream() string {
-	c := r.jar
-	if r.NeedsHandOver() {
-		guests := c.guestCookies(r.http)
-		return cookie.Without(r.http.Header["Cookie"], func(pair string) bool {
-			return cookie.IsOurs(pair) || c.isPersonal(pair) && !slices.Contains(guests, fingerprint(pair))
-		})
+	if !r.hasUpstreamCookies {
+		return ""
 	}
-	header := cookie.Without(r.http.Header["Cookie"], cookie.IsOurs)
-	if r.caller.Session != nil && header != "" {
-		c.noteSent(r.http.Context(), r.caller.Memo, header, r.path)
+	withhold := r.NeedsHandOver()
+	var guest guestList // empty for anyone but a guest
+	if withhold && r.memo == nil {
+		guest = r.jar.guestListOf(r.http)
+	}
+	personal := make([]string, 0, 32) // a constant capacity keeps the usual list off the heap
+	header := cookie.Without(r.http.Header["Cookie"], func(pair string) bool {
+		if !r.jar.isPersonal(pair) {
+			return cookie.IsOurs(pair)
+		}
+		if len(personal) < maxSentCookies {
+			personal = append(personal, strings.TrimSpace(pair))
+		}
+		return withhold && !guest.has(pair)
+	})
+	// Withheld cookies are recorded too, since behind forward-auth some may be the caller's.
+	// Those at the root are not, since a hand-over sees them. After a failure, the next request tries again.
+	if (r.session != nil || r.own.tag != "") && r.path != "/" {
+		r.jar.record(r.http.Context(), r.memo, r.tag(), len(personal), func(i int, today int64) scope {
+			return r.memo.scopeFor(sentCookieOf(personal[i], personal), r.path, today)
+		})
 	}
 	return header
 }
 
-// FromUpstream records the cookies that a reply sets, and removes any that the browser must not get.
-func (r *Request) FromUpstream(reply http.Header) {
-	c := r.jar
-	cookie.DropSet(reply, cookie.IsOurs)
-	switch lines := reply["Set-Cookie"]; {
-	case len(lines) == 0:
-	case r.caller.Session != nil:
-		reply["Set-Cookie"] = c.noteSet(r.http.Context(), r.caller.Memo, lines, r.path)
-	case r.NeedsHandOver():
-		// What a public page gives a visitor is the visitor's, and must come back to it.
-		guests := c.guestCookies(r.http)
-		for _, line := range lines {
-			pair, _, _ := strings.Cut(line, ";")
-			if mark := fingerprint(pair); !slices.Contains(guests, mark) {
-				guests = append(guests, mark)
-			}
-		}
-		c.scope.Set(reply, c.guestName, strings.Join(guests[max(0, len(guests)-maxGuestCookies):], "."), cookieLife)
-	}
-}
-
-// Adopt makes a signed-in caller the owner of a browser that has none. The reply must not be one that a shared cache may keep.
+// Adopt makes a signed-in caller the owner of a browser that has none, or that names them
+// under an old secret. The reply must not be one that a shared cache may keep.
 func (r *Request) Adopt(reply http.Header) {
-	if r.caller.Session != nil {
-		r.jar.adopt(r.http, reply, r.caller.Memo.tags)
+	if r.session != nil && (r.own.tag == "" || r.hasOldTag) {
+		r.jar.adopt(r.http, reply, r.memo.tags)
 	}
 }
-
-// Hostname returns the host of the public URL, without a port.
-func (c *Jar) Hostname() string { return c.hostname }
