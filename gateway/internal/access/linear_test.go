@@ -42,7 +42,8 @@ func linearUnder(reading, prefix string, ignoreCase bool) bool {
 		if isPlain(a) && isPlain(b) {
 			return strings.EqualFold(a, b)
 		}
-		return strings.ToUpper(strings.ToLower(norm.NFKC.String(a))) == strings.ToUpper(strings.ToLower(norm.NFKC.String(b)))
+		folded := func(s string) string { return strings.ToUpper(strings.ToLower(norm.NFKC.String(s))) }
+		return folded(a) == folded(b)
 	}
 	for prefix != "" {
 		if !strings.HasPrefix(reading, "/") {

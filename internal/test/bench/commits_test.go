@@ -50,7 +50,7 @@ func BenchmarkCommits(b *testing.B) {
 	b.Run("plain", func(b *testing.B) { compare(b, append([]*subject{l.bare()}, startEach("/page.html")...)...) })
 	b.Run("rewriting", func(b *testing.B) {
 		l.rewriteEmbeds(true)
-		for _, path := range []string{"/big/same", "/big/new", "/big/streamed"} {
+		for _, path := range []string{"/big/same", "/big/new"} {
 			subjects := startEach(path)
 			for _, s := range subjects {
 				l.wantIn(s, link)

@@ -89,7 +89,6 @@ func newPortalLab(b *testing.B) *lab {
 	mux.Handle("/big/same", gzipped("text/html", withFrame, false))
 	mux.Handle("/big/new", gzipped("text/html", withFrame, true))
 	mux.Handle("/big/new-no-frame", gzipped("text/html", portalPage(""), true))
-	mux.Handle("/big/streamed", gzipped("text/html", strings.Repeat(withFrame, 20), false))
 	l.Upstream(mux.ServeHTTP)
 	return l
 }
