@@ -134,7 +134,7 @@ func TestStalledReadersHoldLittleAndBlockNobody(t *testing.T) {
 				response, before := reply(bomb), budget.held.Load()
 				Stream(t.Context(), response, coding, unchanged)
 				stallAfter(response, 1)
-				Equal(t, "a stream holds at most one piece", budget.held.Load()-before <= streamCost+chunkSize, true)
+				Equal(t, "a stream holds at most one piece", budget.held.Load()-before <= streamCost+maxPiece, true)
 			}
 		}
 		Equal(t, "free workspaces", takeWorkspaces(), workspaces)

@@ -80,15 +80,20 @@ func (s *stream) run(filter Filter) error {
 // finish passes on the last piece. After an error the gzip stream stays unfinished, as the upstream's was.
 func (s *stream) finish(err error) error { return cmp.Or(err, s.flush(err == nil)) }
 
-// Write collects the filter's output into pieces, however far a small input unpacks.
+// maxPiece is the most that a stream collects, however far a small input unpacks. It is
+// twice what one read gives, so that a piece is rarely cut just short of that read's end.
+const maxPiece = 2 * chunkSize
+
+// Write collects the filter's output into pieces.
 func (s *stream) Write(p []byte) (written int, err error) {
-	for written < len(p) && err == nil {
-		if s.out.charged == 0 {
-			s.out.resize(chunkSize)
+	for out := &s.out; written < len(p) && err == nil; {
+		if out.charged == 0 {
+			out.resize(maxPiece)
 		}
-		n := min(len(p)-written, chunkSize-len(s.out.unread))
-		s.out.unread = append(s.out.unread, p[written:written+n]...)
-		if written += n; len(s.out.unread) == chunkSize {
+		end := len(out.unread)
+		n := copy(out.unread[end:maxPiece], p[written:])
+		out.unread, written = out.unread[:end+n], written+n
+		if end+n == maxPiece {
 			err = s.flush(false)
 		}
 	}

@@ -56,7 +56,7 @@ func TestATokenIsBlankedPastTheBudget(t *testing.T) {
 	noise := make([]byte, 200_000)
 	Must(rand.NewChaCha8([32]byte{}).Read(noise))
 	// In the second, the token lies across two pieces of the stream.
-	for _, start := range []string{"tt-tt-", strings.Repeat("t", 32<<10-5), string(noise), strings.Repeat("t", 2*replybody.MaxInflated)} {
+	for _, start := range []string{"tt-tt-", strings.Repeat("t", 64<<10-5), string(noise), strings.Repeat("t", 2*replybody.MaxInflated)} {
 		response := gzippedReply(t.Context(), start+token)
 		Check(t, blankTokens(response, gooddata.Tokens{TT: token}, true))
 		got := Must(io.ReadAll(Must(gzip.NewReader(response.Body))))
