@@ -256,6 +256,35 @@ func TestASlowRefreshDoesNotUndoANewerSignIn(t *testing.T) {
 	c.Open("/_gateway/embed/finance").Want(403)
 }
 
+func TestTheRefusalOfAnOlderTokenDoesNotEndANewerSignIn(t *testing.T) {
+	r := rig.Start(t)
+	c := r.SignedIn("ada")
+	callback := c.Choose(c.Open("/_gateway/login?switch").To(), "ada")
+	r.Provider.SetQuirks(localidp.Quirks{Intercept: func(w http.ResponseWriter, req *http.Request) bool {
+		if req.PostFormValue("grant_type") != "refresh_token" {
+			return false
+		}
+		c.Open(callback).Want(302)
+		return answer(400, `{"error":"invalid_grant"}`)(w, req)
+	}})
+	r.Advance(5 * time.Minute)
+	Equal(t, "me", c.Me(), 200)
+	Contains(t, r.Log.String(), "the provider refused to refresh")
+}
+
+func TestARefusedSessionIsNotServedWhenItCannotBeDeleted(t *testing.T) {
+	t.Parallel()
+	redis := StartRedis(t)
+	r := rig.Start(t, onRedis(redis))
+	c := r.SignedIn("ada")
+	r.Provider.SetQuirks(localidp.Quirks{Intercept: func(w http.ResponseWriter, req *http.Request) bool {
+		redis.CLI("config", "set", "min-replicas-to-write", "1")
+		return answer(400, `{"error":"invalid_grant"}`)(w, req)
+	}})
+	r.Advance(5 * time.Minute)
+	Equal(t, "me", c.Me(), 503)
+}
+
 func TestAStoreThatTakesNoWritesAdmitsNobodyPastTheGrace(t *testing.T) {
 	t.Parallel()
 	redis := StartRedis(t)

@@ -44,11 +44,7 @@ func (f *file) update(fn func(*bbolt.Tx) error) error {
 	}
 	return f.guard(func() error {
 		return f.db.Batch(func(tx *bbolt.Tx) error {
-			// Only one writing transaction runs at a time, and its id is one above the file's last.
 			id := int64(tx.ID())
-			if id-1 < f.committed.Load() || id-1 > f.begun.Load() {
-				return errChanged
-			}
 			f.begun.Store(id)
 			tx.OnCommit(func() { f.noteCommit(id) })
 			// Batch runs fn on another goroutine, which needs its own guard.
