@@ -25,6 +25,11 @@ groups:
         for: 10m
         annotations:
           summary: "Requests are failing with {{ $labels.cause }}"
+      - alert: EmbedgateStoreNotWritable
+        expr: increase(embedgate_store_write_failures_total[2m]) > 0
+        for: 3m
+        annotations:
+          summary: "{{ $labels.instance }} cannot store sign-ins or sign-outs; the disk or Redis may be full"
       - alert: EmbedgateLoginsFailing
         expr: sum(rate(embedgate_logins_total{result="failed"}[15m])) / sum(rate(embedgate_logins_total[15m])) > 0.5
         for: 15m

@@ -71,6 +71,12 @@ func (m *Metrics) CountSessions(count func() float64) {
 	m.registry.MustRegister(prometheus.NewGaugeFunc(prometheus.GaugeOpts{Name: "embedgate_sessions", Help: "Sessions in the store, which replicas share."}, count))
 }
 
+// CountFailedWrites adds the counter of writes that the session store has not taken.
+func (m *Metrics) CountFailedWrites(count func() int64) {
+	options := prometheus.CounterOpts{Name: "embedgate_store_write_failures_total", Help: "Writes that the session store did not take."}
+	m.registry.MustRegister(prometheus.NewCounterFunc(options, func() float64 { return float64(count()) }))
+}
+
 // Handler serves /metrics.
 func (m *Metrics) Handler() http.Handler {
 	mux := http.NewServeMux()

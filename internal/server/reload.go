@@ -32,7 +32,7 @@ type reloadState struct {
 	auditFile os.FileInfo
 }
 
-// maintain reloads what changes until ctx ends or a listener fails.
+// maintain reloads what changes until ctx ends or a listener or the store fails.
 func (s *Server) maintain(ctx context.Context, failed <-chan error) error {
 	poll, daily := time.Tick(pollEvery), time.Tick(warnEvery)
 	for {

@@ -96,6 +96,7 @@ func Open(o Options) (_ *Server, err error) {
 		s.acme = newACME(s, b)
 	}
 	s.metrics.CountSessions(s.sessionCounter())
+	s.metrics.CountFailedWrites(s.store.FailedWrites)
 	s.adopt(b)
 	return s, nil
 }
@@ -151,7 +152,7 @@ func (s *Server) Serve(ctx context.Context) error {
 	if cfg.Metrics.Listen != "" {
 		servers["metrics.listen"] = s.httpServer(cfg.Metrics.Listen, s.metrics.Handler())
 	}
-	failed := make(chan error, len(servers))
+	failed := make(chan error, len(servers)+1) // one more is for the store
 	for key, server := range servers {
 		defer func() { _ = server.Close() }()
 		l, err := net.Listen("tcp", server.Addr)
@@ -169,6 +170,7 @@ func (s *Server) Serve(ctx context.Context) error {
 		}()
 	}
 	s.log.Info("serving", "url", cfg.PublicURL, "version", version.String(), "store", cfg.Session.Store)
+	go s.watchStore(ctx, failed)
 	if s.acme != nil {
 		go s.acme.keep(ctx)
 	}

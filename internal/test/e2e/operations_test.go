@@ -47,10 +47,12 @@ func TestTheSessionFileSurvivesKill9(t *testing.T) {
 // A limit on file size stands in for a full disk: the write fails the same way.
 func TestAFullDiskDestroysNothing(t *testing.T) {
 	t.Parallel()
-	r := rig.Prepare(t, rig.Options{}, "session: {store: file}")
+	metrics := FreeAddr()
+	r := rig.Prepare(t, rig.Options{}, "session: {store: file}", "metrics: {listen: '"+metrics+"'}")
 	cmd := exec.Command(Tool(t, "sh"), "-c", `ulimit -f 256 && exec "$0" serve --config "$1"`, binary(t, "embedgate"), r.ConfigPath)
 	cmd.Env = cleanEnv()
 	gateway := startGateway(t, r, r.Addr, cmd)
+	r.Client().Get("http://"+metrics+"/metrics").Want(200, "embedgate_store_write_failures_total 0")
 	var people []*rig.Client
 	for {
 		c := r.Client()
@@ -65,11 +67,27 @@ func TestAFullDiskDestroysNothing(t *testing.T) {
 	waitForLog(t, gateway.Output, "free some disk space", 1)
 	Contains(t, gateway.Output.String(), "no room to write the session file")
 	Equal(t, "a session while the disk is full", people[0].Me(), 200)
+	r.Client().Get("/_gateway/readyz").Want(200) // or a balancer would turn those people away
+	r.Client().Get("http://"+metrics+"/metrics").Want(200, "embedgate_store_write_failures_total 1")
 	gateway.Kill()
 	serve(t, r, r.Addr)
 	for _, c := range append(people, r.SignedIn("ben")) {
 		Equal(t, "a session afterwards", c.Me(), 200)
 	}
+}
+
+func TestABackupCopiedOverTheSessionFileStopsTheGateway(t *testing.T) {
+	t.Parallel()
+	r := rig.Prepare(t, rig.Options{}, "session: {store: file, path: sessions.db}")
+	gateway, path := serve(t, r, r.Addr), filepath.Join(r.Dir, "sessions.db")
+	ada := r.SignedIn("ada")
+	backup := Must(os.ReadFile(path))
+	ben := r.SignedIn("ben")
+	Check(t, os.WriteFile(path, backup, 0o600))
+	Equal(t, "the exit code", gateway.Wait(), 1)
+	Contains(t, gateway.Output.String(), "was overwritten", "stop the gateway before you restore")
+	serve(t, r, r.Addr)
+	Equal(t, "the backup's session, and a later one", []int{ada.Me(), ben.Me()}, []int{200, 401})
 }
 
 func TestShutdownLetsRequestsFinish(t *testing.T) {

@@ -43,7 +43,8 @@ type cluster struct {
 
 func startCluster(t *testing.T, settings ...string) *cluster {
 	c := &cluster{redis: StartRedis(t)}
-	c.Rig = rig.Prepare(t, rig.Options{}, append(settings, rig.Proxied, "session: {store: redis, redis_url: 'redis://"+c.redis.Addr+"?pool_size=4'}")...)
+	onRedis := "session: {store: redis, redis_url: 'redis://" + c.redis.Addr + "?pool_size=4'}"
+	c.Rig = rig.Prepare(t, rig.Options{}, append([]string{rig.Proxied, onRedis}, settings...)...)
 	c.addrs = [2]string{c.Addr, FreeAddr()}
 	for i, addr := range c.addrs {
 		c.processes[i] = serve(t, c.Rig, addr)
@@ -138,6 +139,7 @@ func TestCheckAndReadyzNoticeARedisThatCannotTakeASignIn(t *testing.T) {
 	redis := StartRedis(t, "maxmemory-policy allkeys-lru")
 	r := rig.Start(t, "session: {store: redis, redis_url: 'redis://"+redis.Addr+"'}")
 	Contains(t, run(t, 0, embedgate(t, r, "check")), "eviction policy allkeys-lru", "noeviction")
+	waitForLog(t, r.Log, "eviction policy allkeys-lru", 1)
 	redis.CLI("config", "set", "maxmemory-policy", "noeviction")
 	Lacks(t, run(t, 0, embedgate(t, r, "check")), "eviction")
 	for _, fault := range [][3]string{
