@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"cmp"
+	"compress/gzip"
 	"crypto/rand"
 	"encoding/json"
 	"fmt"
@@ -17,10 +18,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/embedgate/embedgate/internal/gooddata/cloud"
-
 	"github.com/embedgate/embedgate/internal/demo/localidp"
-	"github.com/embedgate/embedgate/internal/keygen"
 	"github.com/embedgate/embedgate/internal/test/rig"
 	. "github.com/embedgate/embedgate/internal/test/testenv"
 )
@@ -31,17 +29,48 @@ const (
 	maxSoakLoops = 200_000
 )
 
-var anyEmail = regexp.MustCompile(`person\d+@example\.com`)
+var (
+	anyEmail   = regexp.MustCompile(`person\d+@example\.com`)
+	anyAccount = regexp.MustCompile(`(?:person|mapped)\d+@example\.com(?:\.au)?`)
+)
 
 // Groups come from userinfo alone. Whoever lost theirs would get person99's GoodData account.
-const soakMapping = `identity: {rules: [{group: staff, template: "{email}"}, {domain: example.com, account: person99@example.com}]}`
+const soakSettings = `
+identity: {map_file: map.csv, rules: [{group: staff, template: "{email}"}, {domain: example.com, account: person99@example.com}]}
+rules: [{path: /board, allow: {groups: [board]}}]
+upstreams: [{url: $UPSTREAM, rewrite_embeds: true}]
+log: {access: false}
+limits: {mints_per_minute: 100000}
+session: {refresh_interval: 1s}
+gooddata: {renew_before: 14m58s}`
+
+// soakAccount returns a person's GoodData account. The map gives half of the people theirs. The
+// simulator also has the accounts that they would get from a map that lacks their row, or its last letters.
+func soakAccount(person int) string {
+	if person < soakPeople/2 {
+		return fmt.Sprintf("person%d@example.com", person)
+	}
+	return fmt.Sprintf("mapped%d@example.com.au", person)
+}
+
+func soakMap() string {
+	rows := "identity,gooddata_email\n"
+	for i := soakPeople / 2; i < soakPeople; i++ {
+		rows += fmt.Sprintf("person%d@example.com,%s\n", i, soakAccount(i))
+	}
+	return rows
+}
 
 // soakPortal asks caches to keep its pages, and has a login cookie of its own.
-func soakPortal(w http.ResponseWriter, r *http.Request) {
+func (s *soak) soakPortal(w http.ResponseWriter, r *http.Request) {
 	w.Header().Set("Cache-Control", "public, max-age=3600")
 	w.Header().Set("X-Accel-Expires", "3600")
 	if r.URL.Path == "/wiki/login" {
 		http.SetCookie(w, &http.Cookie{Name: "wiki", Value: r.Header.Get("X-Forwarded-Email"), Path: "/wiki", HttpOnly: true})
+	}
+	if r.URL.Path == "/report" {
+		s.soakReport(w, r)
+		return
 	}
 	rig.Echo(w, r)
 }
@@ -52,10 +81,11 @@ type soak struct {
 	t          *testing.T
 	firstParty bool
 	metrics    [2]string
-	reloads    [2]int
 	// caches are nginx, before each replica.
 	caches       [2]string
 	userInfoDown atomic.Bool
+	// providerAnswersAt holds the provider's answers to refreshes back until then.
+	providerAnswersAt atomic.Pointer[time.Time]
 	// secrets are the session secrets so far.
 	secrets []string
 
@@ -70,19 +100,12 @@ func TestSoak(t *testing.T) {
 		t.Run(mode, func(t *testing.T) {
 			t.Parallel()
 			s := &soak{t: t, firstParty: settings == rig.FirstParty, metrics: [2]string{FreeAddr(), FreeAddr()}}
-			s.cluster = startCluster(t, settings, "{log: {access: false}, limits: {mints_per_minute: 100000}, session: {refresh_interval: 1s}, gooddata: {renew_before: 14m58s}}", soakMapping)
-			s.Provider.SetQuirks(localidp.Quirks{
-				ReusableRefreshTokens: true, // a replica that is killed between a refresh and its write loses the new token
-				IDToken:               func(c localidp.Claims) { delete(c, "groups") },
-				Intercept: func(w http.ResponseWriter, r *http.Request) bool {
-					down := r.URL.Path == "/userinfo" && s.userInfoDown.Load()
-					if down {
-						w.WriteHeader(http.StatusServiceUnavailable)
-					}
-					return down
-				},
-			})
-			s.Upstream(soakPortal)
+			s.cluster = startCluster(t, settings)
+			s.Write("map.csv", soakMap())
+			s.Configure(soakSettings)
+			s.providerAnswersAt.Store(&time.Time{})
+			s.setProvider(false)
+			s.Upstream(s.soakPortal)
 			for i, addr := range s.addrs {
 				s.caches[i] = startCache(t, addr)
 			}
@@ -101,7 +124,7 @@ func (s *soak) both(c *rig.Client) [2]*rig.Client {
 func (s *soak) restart(i int) {
 	s.processes[i].Kill()
 	time.Sleep(300 * time.Millisecond)
-	s.processes[i], s.reloads[i] = serve(s.t, s.Rig, s.addrs[i], "EMBEDGATE_METRICS_LISTEN="+s.metrics[i]), 0
+	s.processes[i] = serve(s.t, s.Rig, s.addrs[i], "EMBEDGATE_METRICS_LISTEN="+s.metrics[i])
 }
 
 func (s *soak) run(rounds int) {
@@ -109,7 +132,9 @@ func (s *soak) run(rounds int) {
 	for i := range people {
 		name := fmt.Sprint("person", i)
 		s.Provider.SetAccount(name, "", localidp.Claims{"email": name + "@example.com", "groups": "staff"})
-		s.AddGoodDataUser(name + "@example.com")
+		for _, account := range []string{"person%d@example.com", "mapped%d@example.com", "mapped%d@example.com.au"} {
+			s.AddGoodDataUser(fmt.Sprintf(account, i))
+		}
 		c := s.SignedIn(name)
 		if c.Timeout = time.Minute; s.firstParty {
 			c.Follow(s.goodData() + "/dashboard.html").Want(200)
@@ -136,7 +161,7 @@ func (s *soak) run(rounds int) {
 		defer all.Wait()
 		defer stop.Store(true)
 		for i, person := range people {
-			loop(func(replica int) { s.work(person[replica], fmt.Sprintf("person%d@example.com", i)) })
+			loop(func(replica int) { s.work(person[replica], fmt.Sprintf("person%d@example.com", i), soakAccount(i)) })
 		}
 		strangers := s.both(s.Client())
 		loop(func(replica int) { s.intrude(strangers[replica], deadCookie) })
@@ -153,6 +178,9 @@ func (s *soak) run(rounds int) {
 	for _, person := range people {
 		Eventually(s.t, "every session to work on both replicas", func() bool { return person[0].Me() == 200 && person[1].Me() == 200 })
 	}
+	for _, p := range s.processes {
+		Lacks(s.t, p.Output.String(), "refresh_refused", "refresh_grace")
+	}
 	var end [2]int
 	Eventually(s.t, fmt.Sprint("goroutines and files to return to ", baseline), func() bool {
 		end = s.usage()
@@ -163,48 +191,6 @@ func (s *soak) run(rounds int) {
 	}
 	s.t.Logf("%d rounds: %d replies checked, %d of them GoodData's; %d changes of person; %d unavailable; goroutines and files %v before, %v after",
 		rounds, s.answered.Load(), s.goodDataReplies.Load(), s.handOvers.Load(), s.unavailable.Load(), baseline, end)
-}
-
-func (s *soak) faults(round int) {
-	const down = 1200 * time.Millisecond
-	for _, fault := range []func(){
-		func() { s.Restart(&s.ProviderServer, down); Check(s.t, s.Provider.RotateKey()) },
-		func() { s.userInfoDown.Store(true); time.Sleep(2 * down); s.userInfoDown.Store(false) },
-		func() { s.redis.Kill(); time.Sleep(down); s.redis.Restart() },
-		func() { s.Restart(&s.UpstreamServer, down) },
-		func() { s.Sim.DropSessions(); s.Restart(&s.SimServer, down) },
-		func() { s.reload(func() { s.Configure(fmt.Sprintf("portal: {title: Round %d}", round)) }) },
-		func() {
-			if s.Sim.Cloud != nil {
-				s.reload(func() { s.UseJWTKey(Must(cloud.GenerateKey(2048))) })
-				return
-			}
-			key := Must(keygen.New(keygen.Options{Name: "next", Bits: 2048}))
-			Check(s.t, s.Sim.AddProvider("example.com", key.Public))
-			s.reload(func() { s.Write("signing.asc", string(key.Private)) })
-		},
-		func() { // in the two steps of docs/operations.md
-			next := rand.Text() + rand.Text()
-			s.secrets = append(s.secrets, next)
-			s.reload(func() {
-				s.Configure("session: {old_secrets: [$SESSION_SECRET, " + strings.Join(s.secrets, ", ") + "]}")
-			})
-			s.reload(func() { s.Configure("session: {secret: " + next + "}") })
-		},
-		func() { s.restart(1) }, // the first runs throughout, so that a leak would add up
-	} {
-		fault()
-		before := s.goodDataReplies.Load()
-		Eventually(s.t, "work to go on", func() bool { return s.goodDataReplies.Load() > before+2*soakPeople || s.t.Failed() })
-	}
-}
-
-func (s *soak) reload(change func()) {
-	change()
-	for i, p := range s.processes {
-		s.reloads[i]++
-		waitForLog(s.t, p.Output, "config reloaded", s.reloads[i])
-	}
 }
 
 func (s *soak) goodData() string {
@@ -221,7 +207,13 @@ func (s *soak) try(c *rig.Client, r *http.Request) (int, string) {
 		return 0, ""
 	}
 	defer func() { _ = response.Body.Close() }()
-	body, err := io.ReadAll(response.Body)
+	var content io.Reader = response.Body
+	if response.Header.Get("Content-Encoding") == "gzip" {
+		if content, err = gzip.NewReader(content); err != nil {
+			return 0, ""
+		}
+	}
+	body, err := io.ReadAll(content)
 	if err != nil {
 		return 0, ""
 	}
@@ -246,15 +238,20 @@ func (s *soak) expect(c *rig.Client, email, method, address string) (body string
 	return body, status == 200
 }
 
-func (s *soak) work(c *rig.Client, email string) {
+func (s *soak) work(c *rig.Client, email, account string) {
 	if body, ok := s.expect(c, email, "GET", "/page"); ok {
 		Contains(s.t, body, `"X-Forwarded-Email":["`+email)
+	}
+	if body, ok := s.expect(c, email, "GET", "/report"); ok {
+		Contains(s.t, body, email, `<iframe src="`, "/_gateway/")
+	}
+	if status, _ := s.try(c, c.Request("GET", "/board", nil)); status == 200 {
+		s.t.Errorf("%s passed a rule", email)
 	}
 	session := s.goodData() + "/gdc/simulator/session"
 	if s.firstParty {
 		if body, ok := s.expect(c, email, "GET", session); ok {
-			Contains(s.t, body, email)
-			s.goodDataReplies.Add(1)
+			s.wantAccount(body, account)
 		}
 		return
 	}
@@ -275,9 +272,13 @@ func (s *soak) work(c *rig.Client, email string) {
 		}
 	}
 	if status, body := s.try(c, whoAmI); status == 200 {
-		Contains(s.t, body, email)
-		s.goodDataReplies.Add(1)
+		s.wantAccount(body, account)
 	}
+}
+
+func (s *soak) wantAccount(goodDataReply, account string) {
+	Equal(s.t, "the account at GoodData", anyAccount.FindString(goodDataReply), account)
+	s.goodDataReplies.Add(1)
 }
 
 // takeTurn signs a person in at a browser that others have used, and uses the
