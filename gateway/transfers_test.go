@@ -232,6 +232,24 @@ func TestAFirstPartyStreamEndsWithItsSettings(t *testing.T) {
 	}
 }
 
+func TestAStreamSurvivesAReloadWhileTheStoreIsDown(t *testing.T) {
+	NotShort(t)
+	t.Parallel()
+	redis := StartRedis(t, "appendonly yes", "appendfsync always")
+	f := startFirstParty(t, "session: {store: redis, redis_url: 'redis://"+redis.Addr+"'}")
+	f.Upstream(serveTransfers)
+	f.on("/gdc/events", func(w http.ResponseWriter, r *http.Request, _ int64) bool { serveTransfers(w, r); return true })
+	isFreed := reloadAndTrack(f.Rig)
+	kept, removed := startTransfer(t, f.gooddata, "/gdc/events"), startTransfer(t, f.portal, "/events")
+	redis.Kill()
+	f.Reload("upstreams: null")
+	wantEnd(t, removed)
+	redis.Restart()
+	Eventually(t, "the other stream to move to the new config", isFreed)
+	wantOpen(t, kept)
+	Lacks(t, f.Log.String(), "request failed") // a dry run is no request
+}
+
 func TestAReloadIsNotUseOfAStreamsSession(t *testing.T) {
 	t.Parallel()
 	r := rig.Start(t, rig.Proxied, "session: {idle_timeout: 1h}")
