@@ -128,12 +128,44 @@ func TestASlowReplySetsNoCookieAfterItsSessionHasEnded(t *testing.T) {
 	Lacks(t, d.Cookie("/"), "late=ada")
 }
 
+// setLate has the portal answer a browser's request with these cookies. The reply stays on the wire until arrive is called.
+func (d desk) setLate(lines ...string) (arrive func()) {
+	late := d.Rig.Client().Get("/?"+url.Values{"set": lines}.Encode(), "Cookie", d.Cookie("/"), "User-Agent", "Mozilla/5.0").Want(200)
+	return func() { d.Jar.SetCookies(late.Request.URL, late.Cookies()) }
+}
+
+func TestALateReplyStartsTheDeletionsAgain(t *testing.T) {
+	d := newDesk(t)
+	d.enter("ada")
+	var lines []string
+	for i := range 40 {
+		lines = append(lines, fmt.Sprintf("application-session-%d=ada; Path=/wiki", i))
+	}
+	arrive := d.setLate(lines...)
+	next := d.SignIn("ben").Want(302).To()
+	arrive()
+	d.Follow(next).Want(200)
+	Lacks(t, d.Cookie("/wiki/"), "=ada")
+}
+
+func TestAHandOverRemovesEveryOtherOwner(t *testing.T) {
+	d := newDesk(t)
+	d.Provider.SetAccount("cy", "", claims{"email": "cy@example.com"})
+	d.enter("ada")
+	arrive := d.setLate("first=ada; Path=/wiki")
+	d.enter("ben")
+	d.set("/", "second=ben; Path=/wiki")
+	arrive()
+	d.enter("cy")
+	Lacks(t, d.Cookie("/wiki/"), "=ada", "=ben")
+}
+
 func TestAReplyThatWasOnTheWireDuringASignIn(t *testing.T) {
 	d := newDesk(t)
 	d.enter("ada")
-	late := d.Rig.Client().Get("/?set=late%3Dada%3BPath%3D/wiki", "Cookie", d.Cookie("/"), "User-Agent", "Mozilla/5.0").Want(200)
+	arrive := d.setLate("late=ada; Path=/wiki")
 	d.enter("ben")
-	d.Jar.SetCookies(late.Request.URL, late.Cookies())
+	arrive()
 	Equal(t, "Ben's", d.portalSees("/wiki/"), "")
 	d.Follow(d.Choose(d.Open("/wiki/").Want(302).To(), "ben")).Want(200)
 	Lacks(t, d.Cookie("/wiki/"), "late=ada")

@@ -335,7 +335,9 @@ func (b *sharedBrowser) leavePortal(i int) {
 	b.held, b.wire = slices.Delete(b.held, i, i+1), append(b.wire, reply)
 	reply.lines = reply.answer(reply.lines)
 	// A limit: a reply that leaves the gateway after the reply to another person's sign-in, and overtakes it.
-	reply.mayOvertake = slices.DeleteFunc(slices.Clone(b.wire), func(r *slowReply) bool { return !r.isHandOver || r.person == reply.person })
+	reply.mayOvertake = slices.DeleteFunc(slices.Clone(b.wire), func(r *slowReply) bool {
+		return !r.isHandOver || r.person == reply.person
+	})
 	for _, line := range reply.lines {
 		if name, _, _ := strings.Cut(line, "="); !b.forwardAuth {
 			b.portalSet[reply.person+" "+name] = true
@@ -362,9 +364,10 @@ func (b *sharedBrowser) receiveFromWire(t *rapid.T, i int) {
 		b.alone = "" // the reply may bring back an owner who has been removed since, until the next page
 	}
 	overtakes := slices.ContainsFunc(reply.mayOvertake, func(r *slowReply) bool { return slices.Contains(b.wire, r) })
+	// A limit: behind forward-auth, the gateway knows nothing of a slow reply.
+	isExcused := reply.person != "" && (overtakes || b.forwardAuth && reply.crossed)
 	for _, line := range reply.lines {
-		// A limit: behind forward-auth, the gateway knows nothing of a slow reply.
-		if c, _ := parseModelCookie(line, reply.path); b.facts[c.value] != nil && reply.person != "" && (overtakes || b.forwardAuth && reply.crossed) {
+		if c, _ := parseModelCookie(line, reply.path); b.facts[c.value] != nil && isExcused {
 			b.facts[c.value].excused = true
 		}
 	}
