@@ -10,6 +10,7 @@ import (
 	"net/http/httptest"
 	"strings"
 	"testing"
+	"testing/iotest"
 
 	"github.com/embedgate/embedgate/gateway/internal/replybody"
 	. "github.com/embedgate/embedgate/internal/test/testenv"
@@ -35,7 +36,7 @@ func (p *portal) RoundTrip(*http.Request) (*http.Response, error) {
 		Body: struct {
 			io.Reader
 			io.Closer
-		}{bytes.NewReader(p.packed.Bytes()), p},
+		}{iotest.DataErrReader(bytes.NewReader(p.packed.Bytes())), p}, // a small page is whole at the first read, whatever the clock says
 	}, nil
 }
 

@@ -41,7 +41,8 @@ func gzippedReply(ctx context.Context, text string) *http.Response {
 	Must(io.WriteString(z, text))
 	_ = z.Close()
 	return &http.Response{
-		Header: http.Header{"Content-Encoding": {"gzip"}}, Body: io.NopCloser(&packed), ContentLength: int64(packed.Len()),
+		Header: http.Header{"Content-Encoding": {"gzip"}}, ContentLength: int64(packed.Len()),
+		Body:    io.NopCloser(iotest.DataErrReader(&packed)), // a small body is whole at the first read, whatever the clock says
 		Request: httptest.NewRequestWithContext(ctx, "GET", "/gdc", nil),
 	}
 }
