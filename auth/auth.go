@@ -12,6 +12,7 @@ import (
 	"errors"
 	"log/slog"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/gorilla/sessions"
@@ -77,6 +78,7 @@ type Options struct {
 
 // Service is sign-in and sessions under one configuration.
 type Service struct {
+	id       uint64
 	o        Options
 	cfg      *config.Config
 	store    *Store
@@ -90,11 +92,13 @@ type Service struct {
 	noRefreshToken sync.Once
 }
 
+var lastServiceID atomic.Uint64
+
 // New makes no network call: the provider is discovered on first use.
 func New(o Options) *Service {
 	cfg := o.Config
 	s := &Service{
-		o: o, cfg: cfg, store: o.Store, now: o.Store.now, names: namesFor(cfg),
+		id: lastServiceID.Add(1), o: o, cfg: cfg, store: o.Store, now: o.Store.now, names: namesFor(cfg),
 		recordKeys:  keyring.New(cfg.Session, "session record"),
 		tagKeys:     keyring.New(cfg.Session, "session tag"),
 		attemptKeys: keyring.New(cfg.Session, "login attempt"),

@@ -25,7 +25,9 @@ const (
 	retryRefreshAfter = 30 * time.Second
 )
 
-var errRefused = errors.New("the provider refused the refresh token")
+// ErrNotRefreshed is wrapped with a *Failure for a session that is still stored but must not be served: its grace
+// is over, or the provider has refused it. Any other *Failure means only that the session could not be looked up.
+var ErrNotRefreshed = errors.New("the session could not be refreshed")
 
 // refreshAt returns when a session is next due, in Unix milliseconds, or 0 if it has no refresh token.
 func (s *Service) refreshAt(r *record) int64 {
@@ -90,7 +92,7 @@ func (s *Service) awaitRefresh(ctx context.Context, session *Session) (*Session,
 		failure = refresh.Err
 	}
 	// An outage of the provider gets the grace, and so does a store that can be read but not written.
-	if _, isOutage := errors.AsType[*Failure](failure); failure != nil && !isOutage || errors.Is(failure, errRefused) {
+	if _, isOutage := errors.AsType[*Failure](failure); failure != nil && !isOutage || errors.Is(failure, ErrNotRefreshed) {
 		return nil, failure
 	}
 	if isStoreFailure(failure) {
@@ -98,7 +100,7 @@ func (s *Service) awaitRefresh(ctx context.Context, session *Session) (*Session,
 	}
 	session, err := s.snapshot(ctx, key)
 	if err == nil && failure != nil && s.isDue(session) && !s.isInGrace(session) {
-		return nil, failure
+		return nil, errors.Join(ErrNotRefreshed, failure)
 	}
 	return session, err
 }
@@ -171,7 +173,7 @@ func (s *Service) endAfterRefresh(ctx context.Context, key string, before *recor
 	last, err := e.end(context.WithoutCancel(ctx), key, func(latest *record) bool { return latest.RefreshToken == before.RefreshToken })
 	switch {
 	case err != nil:
-		return errors.Join(errRefused, err)
+		return errors.Join(ErrNotRefreshed, err)
 	case last != nil:
 		return ErrNoSession
 	}

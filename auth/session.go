@@ -37,7 +37,8 @@ type Session struct {
 	// Memo is for the caller: something costly that follows from this snapshot.
 	Memo atomic.Value
 
-	owner   *Service
+	// madeBy is the id of the Service whose settings this snapshot reflects. A pointer would keep an old config in memory.
+	madeBy  uint64
 	refusal error
 	digest  uint64
 	// In Unix milliseconds. refreshAt is 0 without a refresh token.
@@ -88,7 +89,7 @@ func (s *Service) Lookup(ctx context.Context, key string) (*Session, error) {
 
 func (s *Service) snapshot(ctx context.Context, key string) (*Session, error) {
 	cached, changes := s.store.cache.get(key)
-	usable := cached != nil && cached.owner == s && s.now().Before(cached.Ends)
+	usable := cached != nil && cached.madeBy == s.id && s.now().Before(cached.Ends)
 	if usable && !cached.used.Load() {
 		cached.used.Store(true)
 	}
@@ -114,7 +115,7 @@ func (s *Service) snapshot(ctx context.Context, key string) (*Session, error) {
 		return nil, ErrNoSession
 	}
 	session := &Session{
-		Key: key, Attachment: r.Attachment, owner: s, digest: digest, touchAt: r.Seen + s.touchEvery().Milliseconds(),
+		Key: key, Attachment: r.Attachment, madeBy: s.id, digest: digest, touchAt: r.Seen + s.touchEvery().Milliseconds(),
 		refreshAt: s.refreshAt(r), failingSince: r.FailingSince, lastRefreshFailed: r.lastRefreshFailed(),
 	}
 	session.Ends, session.Limit = s.limits(r)

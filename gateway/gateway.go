@@ -9,7 +9,6 @@ package gateway
 import (
 	"context"
 	"log/slog"
-	"net/http"
 	"sync/atomic"
 	"time"
 
@@ -22,7 +21,6 @@ import (
 	"github.com/embedgate/embedgate/gateway/internal/handoff"
 	"github.com/embedgate/embedgate/gateway/internal/proxy"
 	"github.com/embedgate/embedgate/gateway/internal/proxy/cookiejar"
-	"github.com/embedgate/embedgate/gateway/internal/rewrite"
 	"github.com/embedgate/embedgate/gateway/internal/web"
 	"github.com/embedgate/embedgate/internal/bundle"
 	"github.com/embedgate/embedgate/internal/gooddata"
@@ -67,7 +65,6 @@ type handler struct {
 
 	frames   handoff.Place // on other sites
 	linkKeys *keyring.Keys
-	links    *rewrite.Transport // see rewriterOf
 	logins   *web.LimitByAddress
 	mints    *web.LimitByName
 	forms    formLimits
@@ -114,7 +111,7 @@ func (g *Gateway) Reload(b *bundle.Bundle) (err error) {
 	if err != nil {
 		return err
 	}
-	h.routes, h.links = h.newRoutes(), h.rewriter(nil).(*rewrite.Transport)
+	h.routes = h.newRoutes()
 	g.current.Store(h)
 	if old != nil {
 		old.portal.Close()
@@ -138,17 +135,6 @@ func (h *handler) newBackend(b *bundle.Bundle, latest proxy.Latest) (backend.Bac
 		return firstparty.New(platform, h.sessions, h.store, latest, b.Roots), nil
 	}
 	return direct.Backend{Platform: platform}, nil
-}
-
-// rewriterOf returns h.rewriter with callbacks that ask the newest handler. The
-// transport is in use for a whole upload or streamed page, and must not keep h alive for so long.
-func (g *Gateway) rewriterOf(h *handler) func(http.RoundTripper) http.RoundTripper {
-	return func(next http.RoundTripper) http.RoundTripper {
-		t := h.rewriter(next).(*rewrite.Transport)
-		t.Replace = func(path, src string) string { return g.current.Load().links.Replace(path, src) }
-		t.Skipped = func(encoding string) { g.current.Load().links.Skipped(encoding) }
-		return t
-	}
 }
 
 func (g *Gateway) latest() (*auth.Service, *access.Table) {

@@ -23,26 +23,33 @@ import (
 
 var badLink = web.Failure{Status: 403, Cause: "link_invalid", Advice: web.TellIT}
 
-func (h *handler) rewriter(next http.RoundTripper) http.RoundTripper {
-	var once sync.Once
-	return &rewrite.Transport{
-		Next:    next,
-		Version: h.linkKeys.Sign("version 1\n" + h.Config.PublicURL + "\n" + h.Config.GoodData.URL)[:8],
-		PathOf:  func(r *http.Request) string { return proxy.CallOf(r).Path },
-		Replace: func(from, src string) string {
-			target := h.backend.TargetIn(src)
-			if target == "" {
-				return ""
-			}
-			query := url.Values{"target": {origin.PackIfLong(target)}, "page": {origin.PackIfLong(from)}, "sig": {h.linkKeys.Sign(linkMessage(target, from))}}
-			return h.Config.PublicURL + "/_gateway/link?" + query.Encode()
-		},
-		Skipped: func(encoding string) {
-			once.Do(func() {
-				h.Log.Warn("a page was not rewritten: the upstream ignored Accept-Encoding", "content_encoding", encoding)
-			})
-		},
+// rewriterOf returns what wraps the transport of each of h's upstreams that has rewrite_embeds. The newest handler
+// makes the links, because a transport is in use for a whole upload or streamed page and must not keep h alive.
+func (g *Gateway) rewriterOf(h *handler) func(http.RoundTripper) http.RoundTripper {
+	version := h.linkKeys.Sign("version 1\n" + h.Config.PublicURL + "\n" + h.Config.GoodData.URL)[:8]
+	return func(next http.RoundTripper) http.RoundTripper {
+		var once sync.Once
+		return &rewrite.Transport{
+			Next: next, Version: version,
+			PathOf:  func(r *http.Request) string { return proxy.CallOf(r).Path },
+			Replace: func(from, src string) string { return g.current.Load().linkFor(from, src) },
+			Skipped: func(encoding string) {
+				once.Do(func() {
+					g.o.Log.Warn("a page was not rewritten: the upstream ignored Accept-Encoding", "content_encoding", encoding)
+				})
+			},
+		}
 	}
+}
+
+// linkFor returns the address that replaces an iframe's src on the page from, or "" if the iframe is not GoodData's.
+func (h *handler) linkFor(from, src string) string {
+	target := h.backend.TargetIn(src)
+	if target == "" {
+		return ""
+	}
+	query := url.Values{"target": {origin.PackIfLong(target)}, "page": {origin.PackIfLong(from)}, "sig": {h.linkKeys.Sign(linkMessage(target, from))}}
+	return h.Config.PublicURL + "/_gateway/link?" + query.Encode()
 }
 
 func linkMessage(target, from string) string { return fmt.Sprintf("link %q %q", target, from) }

@@ -16,6 +16,7 @@ import (
 	"weak"
 
 	"github.com/embedgate/embedgate/internal/bundle"
+	"github.com/embedgate/embedgate/internal/demo/localidp"
 	"github.com/embedgate/embedgate/internal/test/rig"
 	. "github.com/embedgate/embedgate/internal/test/testenv"
 )
@@ -142,6 +143,7 @@ func TestAnOpenTransferKeepsNoOldConfig(t *testing.T) {
 	f := visitor(r, "ada")
 	f.open()
 	isFreed := reloadAndTrack(r)
+	Equal(t, "someone who then stays away", r.SignedIn("ben").Me(), 200)
 	var open []*openTransfer
 	for _, kind := range []string{"socket", "events", "download", "page", "upload"} {
 		open = append(open, startTransfer(t, f.portal, "/"+kind), startTransfer(t, f.gooddata, "/gdc/open/"+kind),
@@ -248,6 +250,26 @@ func TestAStreamSurvivesAReloadWhileTheStoreIsDown(t *testing.T) {
 	Eventually(t, "the other stream to move to the new config", isFreed)
 	wantOpen(t, kept)
 	Lacks(t, f.Log.String(), "request failed") // a dry run is no request
+}
+
+func TestAStreamEndsWithItsSessionsGrace(t *testing.T) {
+	t.Parallel()
+	r := rig.Start(t, rig.Proxied, "session: {refresh_grace: 1m}")
+	r.Upstream(serveTransfers)
+	c := r.SignedIn("ada")
+	stream := startTransfer(t, c, "/events")
+	r.Provider.SetQuirks(localidp.Quirks{Intercept: func(w http.ResponseWriter, _ *http.Request) bool {
+		w.Header().Set("Retry-After", "300")
+		w.WriteHeader(http.StatusTooManyRequests)
+		return true
+	}})
+	r.Advance(5 * time.Minute)
+	Equal(t, "within the grace", c.Me(), 200)
+	r.Advance(time.Minute)
+	wantEnd(t, stream)
+	r.Provider.SetQuirks(localidp.Quirks{})
+	r.Advance(4 * time.Minute)
+	Equal(t, "after the pause", c.Me(), 200)
 }
 
 func TestAReloadIsNotUseOfAStreamsSession(t *testing.T) {

@@ -191,7 +191,7 @@ func (t *transfer) review() {
 }
 
 // stillAllowed judges the transfer by its session as that is now. While the store
-// or the provider is down nobody is signed out, so the session as it last was stands in.
+// is down nobody is signed out, so the session as it last was stands in.
 func (t *transfer) stillAllowed() bool {
 	call := t.call.Load()
 	sessions, rules := call.relay.latest()
@@ -206,7 +206,9 @@ func (t *transfer) stillAllowed() bool {
 	return call.mayGoOn(rules, session)
 }
 
-func isOutage(err error) bool { return errors.As(err, new(*auth.Failure)) }
+func isOutage(err error) bool {
+	return errors.As(err, new(*auth.Failure)) && !errors.Is(err, auth.ErrNotRefreshed)
+}
 
 // followReload moves the transfer to the newest configuration. It reports false if
 // that would not pass the same request to the same destination for the same person.
