@@ -129,7 +129,7 @@ type sharedBrowser struct {
 	jar    modelJar
 	people []string
 	facts  map[string]*cookieFacts // by value
-	// portalSet has "person name" for each cookie that the gateway has seen the portal set.
+	// portalSet has "person name" for each cookie that the gateway has seen the portal set, even if it then dropped it.
 	portalSet  map[string]bool
 	held, wire []*slowReply
 	// sessions has the person of each session cookie's value.
@@ -333,16 +333,16 @@ func (b *sharedBrowser) release(t *rapid.T) {
 func (b *sharedBrowser) leavePortal(i int) {
 	reply := b.held[i]
 	b.held, b.wire = slices.Delete(b.held, i, i+1), append(b.wire, reply)
-	reply.lines = reply.answer(reply.lines)
-	// A limit: a reply that leaves the gateway after the reply to another person's sign-in, and overtakes it.
-	reply.mayOvertake = slices.DeleteFunc(slices.Clone(b.wire), func(r *slowReply) bool {
-		return !r.isHandOver || r.person == reply.person
-	})
 	for _, line := range reply.lines {
 		if name, _, _ := strings.Cut(line, "="); !b.forwardAuth {
 			b.portalSet[reply.person+" "+name] = true
 		}
 	}
+	reply.lines = reply.answer(reply.lines)
+	// A limit: a reply that leaves the gateway after the reply to another person's sign-in, and overtakes it.
+	reply.mayOvertake = slices.DeleteFunc(slices.Clone(b.wire), func(r *slowReply) bool {
+		return !r.isHandOver || r.person == reply.person
+	})
 }
 
 func (b *sharedBrowser) releaseAll() {
