@@ -224,6 +224,17 @@ func TestTheAnswerToASlowRefreshIsKept(t *testing.T) {
 	}
 }
 
+// The provider needs longer for the whole crowd than one call may take.
+func TestTheWaitInTheQueueDoesNotShortenACall(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		c := newCrowd(t, 1500, 1, time.Hour)
+		c.replicas[0].cfg.Session.RefreshInterval, c.workTime = time.Hour, time.Second
+		time.Sleep(time.Hour)
+		c.work(30 * time.Minute)
+		c.wantNoHarm()
+	})
+}
+
 func TestCallsThatAreNeverAnsweredDoNotHoldOthersUp(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		c := newCrowd(t, 500, 1, time.Hour)

@@ -13,7 +13,6 @@ import (
 	"golang.org/x/oauth2"
 
 	"github.com/embedgate/embedgate/internal/identity"
-	"github.com/embedgate/embedgate/internal/outbound"
 )
 
 const (
@@ -21,7 +20,10 @@ const (
 	refreshWait, refreshWaitInOutage = 5 * time.Second, time.Second
 	// refreshLimit ends a call that is never answered. It is long, because the provider may have
 	// spent the refresh token, and the answer is then the only copy of the next one.
-	refreshLimit      = 10 * time.Minute
+	refreshLimit = 10 * time.Minute
+	// maxQueueWait is how much of refreshLimit a refresh may spend waiting for its turn. It is then
+	// tried again later, since a call that began just before the limit would be abandoned.
+	maxQueueWait      = time.Minute
 	retryRefreshAfter = 30 * time.Second
 )
 
@@ -113,7 +115,11 @@ func (s *Service) refresh(ctx context.Context, key string) error {
 	}
 	after := *before
 	var refusal error
-	err = s.provider.throttle.Do(s.store.open, func() error {
+	wasAsked := false
+	waiting, cancel := context.WithTimeout(s.store.open, maxQueueWait)
+	defer cancel()
+	err = s.provider.throttle.Do(waiting, func() error {
+		wasAsked = true
 		refused, err := s.askProvider(ctx, &after)
 		if refused {
 			refusal, err = err, nil // the provider itself is well
@@ -121,7 +127,7 @@ func (s *Service) refresh(ctx context.Context, key string) error {
 		return err
 	})
 	now := s.now().UnixMilli()
-	switch _, isPaused := errors.AsType[*outbound.Paused](err); {
+	switch {
 	case refusal != nil:
 		s.o.OnRefresh("refused")
 		s.o.Log.Info("the provider refused to refresh a session", "identity", before.Names[0], "error", refusal)
@@ -133,7 +139,7 @@ func (s *Service) refresh(ctx context.Context, key string) error {
 			after.Names = namesOf(p)
 		}
 		return s.saveRefresh(ctx, key, before, &after)
-	case !isPaused && s.store.open.Err() == nil:
+	case wasAsked && s.store.open.Err() == nil:
 		// Only a call that was made and has failed can end a session.
 		s.o.Log.Warn("cannot refresh a session at the provider", "identity", before.Names[0], "error", err)
 		if now >= s.graceEnds(after.FailingSince) {

@@ -71,11 +71,11 @@ func (t *Throttle) Do(ctx context.Context, call func() error) error {
 	if err := t.pause(false); err != nil {
 		return err
 	}
-	if err := t.underWay.Acquire(ctx, 1); err != nil {
+	if err := acquire(ctx, t.underWay); err != nil {
 		return err
 	}
 	defer t.underWay.Release(1)
-	if err := t.slots.Acquire(ctx, 1); err != nil {
+	if err := acquire(ctx, t.slots); err != nil {
 		return err
 	}
 	freeSlot := sync.OnceFunc(func() { t.slots.Release(1) })
@@ -91,6 +91,13 @@ func (t *Throttle) Do(ctx context.Context, call func() error) error {
 	slow.Stop()
 	t.record(err)
 	return err
+}
+
+func acquire(ctx context.Context, slots *semaphore.Weighted) error {
+	if err := slots.Acquire(ctx, 1); err != nil {
+		return fmt.Errorf("waiting behind other calls to the same service: %w", err)
+	}
+	return nil
 }
 
 // pause returns *Paused or nil. When a backoff has run out, the first caller that is about to call
