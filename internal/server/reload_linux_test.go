@@ -1,7 +1,6 @@
 package server_test
 
 import (
-	"context"
 	"crypto/tls"
 	"os"
 	"path/filepath"
@@ -21,37 +20,22 @@ const (
 	reloaded  = "config reloaded"
 )
 
-// site is a gateway that a test can send SIGHUP to.
+// site is a gateway with a map, an audit file and metrics.
 type site struct {
 	*rig.Rig
-	hangup  chan os.Signal
 	metrics string
 }
 
 func prepare(t *testing.T, settings ...string) site {
 	t.Parallel()
-	s := site{rig.Prepare(t, rig.Options{}, settings...), make(chan os.Signal), FreeAddr()}
+	s := site{rig.Prepare(t, rig.Options{}, settings...), FreeAddr()}
 	s.Configure("{identity: {map_file: users.csv}, log: {audit_file: audit.jsonl}, metrics: {listen: '" + s.metrics + "'}}")
 	s.Write("users.csv", wholeMap)
 	return s
 }
 
 func (s site) run() site {
-	ready, done := make(chan struct{}), make(chan error, 1)
-	running, err := server.Open(server.Options{ConfigPath: s.ConfigPath, Stderr: s.Log, Hangup: s.hangup, Ready: func() { close(ready) }})
-	Check(s.T, err)
-	ctx, stop := context.WithCancel(context.Background())
-	go func() { done <- running.Serve(ctx) }()
-	select {
-	case <-ready:
-	case err := <-done:
-		s.T.Fatal(err)
-	}
-	s.T.Cleanup(func() {
-		stop()
-		Check(s.T, <-done)
-		Check(s.T, running.Close())
-	})
+	s.Run()
 	return s
 }
 
@@ -63,7 +47,7 @@ func (s site) after(action func(), message string) {
 	Eventually(s.T, message, func() bool { return strings.Count(s.Log.String(), message) > before })
 }
 
-func (s site) sighup() { s.hangup <- syscall.SIGHUP }
+func (s site) sighup() { s.Hangup <- syscall.SIGHUP }
 
 func (s site) wantValid(value string) {
 	s.T.Helper()

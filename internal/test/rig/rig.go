@@ -4,7 +4,6 @@ package rig
 
 import (
 	"cmp"
-	"context"
 	"crypto/rand"
 	"crypto/rsa"
 	"encoding/json"
@@ -77,6 +76,8 @@ type Rig struct {
 	Dir, ConfigPath string
 	Log             *testenv.Buffer
 	Server          *server.Server
+	// Hangup sends SIGHUP to a gateway in this process.
+	Hangup chan os.Signal
 	// Vars are the $NAMES that settings may use.
 	Vars map[string]string
 
@@ -108,7 +109,7 @@ func Start(t testing.TB, settings ...string) *Rig {
 // fails it if the log holds any token or secret.
 func Prepare(t testing.TB, o Options, settings ...string) *Rig {
 	t.Helper()
-	r := &Rig{T: t, Addr: testenv.FreeAddr(), Dir: t.TempDir(), Log: &testenv.Buffer{}}
+	r := &Rig{T: t, Addr: testenv.FreeAddr(), Dir: t.TempDir(), Log: &testenv.Buffer{}, Hangup: make(chan os.Signal)}
 	r.ConfigPath = filepath.Join(r.Dir, "config.yaml")
 	serve := func(h http.HandlerFunc) *httptest.Server { return r.serve(testenv.FreeAddr(), h, o.Start) }
 	r.ProviderServer = serve(func(w http.ResponseWriter, req *http.Request) { r.Provider.ServeHTTP(w, req) })
@@ -195,27 +196,6 @@ func (r *Rig) WantNoSecretsIn(what, text string) {
 			r.T.Errorf("%s holds the secret %.40q", what, secret)
 		}
 	}
-}
-
-// Run starts the gateway in this process, until the test ends.
-func (r *Rig) Run() *Rig {
-	r.T.Helper()
-	ready, done := make(chan struct{}), make(chan error, 1)
-	s, err := server.Open(server.Options{ConfigPath: r.ConfigPath, Stderr: r.Log, Now: r.Now, Ready: func() { close(ready) }})
-	testenv.Check(r.T, err)
-	ctx, stop := context.WithCancel(context.Background())
-	go func() { done <- s.Serve(ctx) }()
-	select {
-	case <-ready:
-	case err := <-done:
-		r.T.Fatal(err)
-	}
-	r.Server = s
-	r.T.Cleanup(func() {
-		stop()
-		testenv.Check(r.T, cmp.Or(<-done, s.Close()))
-	})
-	return r
 }
 
 // Expand fills in the $NAMES in text.
