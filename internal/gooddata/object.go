@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"unicode"
 )
 
 // ObjectsIn returns a key for the dashboard, report or insight that a target shows, together with its workspace.
@@ -32,7 +33,10 @@ func ObjectsIn(target string) (keys []string) {
 	path, route := wordsOf(beforeQuery(address)), wordsOf(beforeQuery(fragment))
 	if slices.Contains(path, "analyze") {
 		// Designer's route has no keywords: #/W/INSIGHT/edit, or #/INSIGHT/edit if the path has the workspace.
-		if route = slices.DeleteFunc(route, func(word string) bool { return word == "edit" }); len(route) > 0 {
+		if edit := slices.Index(route, "edit"); edit >= 0 {
+			route = route[:edit]
+		}
+		if len(route) > 0 {
 			objects = append(objects, route[len(route)-1])
 		}
 		if len(route) == 2 {
@@ -61,14 +65,16 @@ func ObjectsIn(target string) (keys []string) {
 
 var percentEscape = regexp.MustCompile(`%(25)*[0-9A-Fa-f]{2}`)
 
-// wordsOf splits an address at its delimiters, in lower case. It decodes escapes first, also
-// those that are encoded twice, and unlike package url it passes over a stray percent sign.
+// wordsOf splits an address into lower-case words, at every character that cannot be part of an id. It decodes
+// escapes first, also those that are encoded twice, and unlike package url it passes over a stray percent sign.
 func wordsOf(address string) []string {
 	decoded := percentEscape.ReplaceAllStringFunc(address, func(escape string) string {
 		b, _ := strconv.ParseUint(escape[len(escape)-2:], 16, 8)
 		return string([]byte{byte(b)})
 	})
-	return strings.FieldsFunc(strings.ToLower(decoded), func(r rune) bool { return strings.ContainsRune("/?#&;= ", r) })
+	return strings.FieldsFunc(strings.ToLower(decoded), func(r rune) bool {
+		return !unicode.IsLetter(r) && !unicode.IsDigit(r) && !strings.ContainsRune("._-:", r)
+	})
 }
 
 func beforeQuery(address string) string {
