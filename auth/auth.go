@@ -108,7 +108,7 @@ func New(o Options) *Service {
 		s.provider = old.provider
 		s.provider.rereadAt.Store(0)
 	} else {
-		s.provider = newProvider(cfg.OIDC.Issuer, o.Roots, s.now)
+		s.provider = newProvider(cfg.OIDC.Issuer, o.Roots, s.now, o.Log)
 	}
 	s.o.Previous = nil // or every past configuration would stay in memory
 	return s

@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/x509"
 	"errors"
+	"log/slog"
 	"net/http"
 	"time"
 
@@ -22,7 +23,8 @@ func CheckProvider(ctx context.Context, cfg *config.Config, roots *x509.CertPool
 	if err != nil {
 		return err
 	}
-	s := &Service{o: Options{ClientKey: key}, cfg: cfg, now: time.Now, provider: newProvider(cfg.OIDC.Issuer, roots, time.Now)}
+	s := &Service{o: Options{ClientKey: key}, cfg: cfg, now: time.Now}
+	s.provider = newProvider(cfg.OIDC.Issuer, roots, time.Now, slog.New(slog.DiscardHandler))
 	d, err := s.provider.get(ctx)
 	if err != nil {
 		return err

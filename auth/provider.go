@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"log/slog"
 	"net/http"
 	"net/url"
 	"regexp"
@@ -75,7 +76,7 @@ type discovery struct {
 	at   time.Time
 }
 
-func newProvider(issuer string, roots *x509.CertPool, now func() time.Time) *provider {
+func newProvider(issuer string, roots *x509.CertPool, now func() time.Time, log *slog.Logger) *provider {
 	client := outbound.Client(roots, providerTimeout, maxProviderReply)
 	client.CheckRedirect = func(next *http.Request, via []*http.Request) error {
 		if len(via) > 3 || via[0].Method != http.MethodGet || !origin.IsSecure(next.URL) {
@@ -85,7 +86,7 @@ func newProvider(issuer string, roots *x509.CertPool, now func() time.Time) *pro
 	}
 	p := &provider{
 		issuer: issuer, client: client, now: now, next: client.Transport, keyFetches: rate.NewLimiter(1, 20),
-		throttle: outbound.NewThrottle(maxRefreshes, retryRefreshAfter, now),
+		throttle: outbound.NewThrottle(maxRefreshes, retryRefreshAfter, now, log.With("service", "provider")),
 	}
 	client.Transport = p
 	return p

@@ -127,6 +127,7 @@ func TestADeadOrSlowUpstream(t *testing.T) {
 	r.Upstream(func(_ http.ResponseWriter, req *http.Request) { <-req.Context().Done() })
 	c := r.SignedIn("ada")
 	c.Open("/?secret=hunter2").Want(504, "The portal is not answering", "took too long")
+	Contains(t, r.Log.String(), "did not answer in time", "raise its timeout")
 	r.UpstreamServer.Close()
 	page := c.Open("/?secret=hunter2").Want(502, "The portal is not answering", "Try again")
 	Lacks(t, page.Text, r.UpstreamServer.Listener.Addr().String())

@@ -84,6 +84,10 @@ func Explain(what string, err error) *problem.Problem {
 	if inner, ok := errors.AsType[*url.Error](err); ok {
 		err = inner.Err
 	}
+	if strings.Contains(err.Error(), "timeout awaiting response headers") { // the library has no type for this
+		return problem.New("%s took the request, and did not answer in time: %w", what, err).
+			Fix("see whether that server hangs; if an upstream is only slow, raise its timeout")
+	}
 	p := problem.New("cannot reach %s: %w", what, err)
 	if _, ok := errors.AsType[x509.UnknownAuthorityError](err); ok {
 		return p.Fix("if it uses a private CA, name the CA's certificate in ca_file")

@@ -3,6 +3,7 @@ package outbound
 import (
 	"context"
 	"fmt"
+	"log/slog"
 	"math/rand/v2"
 	"net/http"
 	"strconv"
@@ -10,6 +11,7 @@ import (
 	"time"
 
 	"golang.org/x/sync/semaphore"
+	"golang.org/x/time/rate"
 )
 
 const (
@@ -33,6 +35,8 @@ var errSlow = fmt.Errorf("a call has had no answer for %s: %w", slowAfter, conte
 type Throttle struct {
 	maxBackoff time.Duration
 	now        func() time.Time
+	log        *slog.Logger
+	slowLog    rate.Sometimes
 	// A call holds one of slots until it ends or is slow, and one of underWay until it ends.
 	slots, underWay *semaphore.Weighted
 
@@ -42,12 +46,15 @@ type Throttle struct {
 	// nextTry ends our own backoff, which a success cancels. busyUntil ends a pause that the service asked for.
 	nextTry, busyUntil time.Time
 	cause              error
+	// wasPaused means that the log has reported a pause, and not yet its end.
+	wasPaused bool
 }
 
 // NewThrottle allows limit calls at once. After failures it tries again at least every maxBackoff.
-func NewThrottle(limit int64, maxBackoff time.Duration, now func() time.Time) *Throttle {
+// It reports slow calls, pauses and their ends to log, which should name the service.
+func NewThrottle(limit int64, maxBackoff time.Duration, now func() time.Time, log *slog.Logger) *Throttle {
 	return &Throttle{
-		maxBackoff: maxBackoff, now: now,
+		maxBackoff: maxBackoff, now: now, log: log, slowLog: rate.Sometimes{Interval: time.Minute},
 		slots: semaphore.NewWeighted(limit), underWay: semaphore.NewWeighted(limit * slowCallsPerSlot),
 	}
 }
@@ -84,6 +91,7 @@ func (t *Throttle) Do(ctx context.Context, call func() error) error {
 		return err
 	}
 	slow := time.AfterFunc(slowAfter, func() {
+		t.slowLog.Do(func() { t.log.Warn("a service is slow to answer", "error", errSlow) })
 		t.record(errSlow)
 		freeSlot()
 	})
@@ -121,12 +129,22 @@ func (t *Throttle) record(fault error) {
 	defer t.mu.Unlock()
 	if fault == nil {
 		t.failures, t.backoff, t.nextTry = 0, 0, time.Time{}
+		if t.wasPaused && !t.now().Before(t.busyUntil) {
+			t.wasPaused = false
+			t.log.Info("calls to a service have resumed")
+		}
 		return
 	}
 	t.cause = fault
 	if t.failures++; t.failures == failuresBeforeBackoff {
 		t.backOff()
+		t.reportPause(t.nextTry)
 	}
+}
+
+func (t *Throttle) reportPause(until time.Time) {
+	t.wasPaused = true
+	t.log.Warn("calls to a service are paused", "next_try", until, "error", t.cause)
 }
 
 // backOff doubles the backoff. Its random part keeps replicas from trying at the same moment.
@@ -139,8 +157,12 @@ func (t *Throttle) backOff() {
 func (t *Throttle) Busy(retryAfter time.Duration, cause error) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
+	isNew := !t.now().Before(t.busyUntil)
 	if until := t.now().Add(min(max(retryAfter, minPause), maxPause)); until.After(t.busyUntil) {
 		t.busyUntil, t.cause = until, cause
+	}
+	if isNew {
+		t.reportPause(t.busyUntil)
 	}
 }
 

@@ -3,7 +3,9 @@ package outbound
 import (
 	"context"
 	"errors"
+	"log/slog"
 	"net/http"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -13,13 +15,16 @@ import (
 	. "github.com/embedgate/embedgate/internal/test/testenv"
 )
 
-var errDown = errors.New("down")
+var (
+	errDown = errors.New("down")
+	noLog   = slog.New(slog.DiscardHandler)
+)
 
 func isPaused(err error) bool { return errors.As(err, new(*Paused)) }
 
 func TestSlowCallsAreBoundedToo(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		throttle, answer := NewThrottle(2, time.Second, time.Now), make(chan struct{})
+		throttle, answer := NewThrottle(2, time.Second, time.Now, noLog), make(chan struct{})
 		var made atomic.Int64
 		var callers sync.WaitGroup
 		for range 50 {
@@ -41,7 +46,7 @@ func TestSlowCallsAreBoundedToo(t *testing.T) {
 
 func TestTheBackoffGrowsToItsLimitAndASuccessEndsIt(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		throttle := NewThrottle(2, 8*time.Second, time.Now)
+		throttle := NewThrottle(2, 8*time.Second, time.Now, noLog)
 		fail, succeed := func() error { return errDown }, func() error { return nil }
 		for range 3 * failuresBeforeBackoff {
 			Equal(t, "a failure among successes", throttle.Do(t.Context(), fail), errDown)
@@ -75,7 +80,7 @@ func TestRetryAfterIsHonouredWithinLimits(t *testing.T) {
 			if value == "a date" {
 				value = time.Now().Add(want).UTC().Format(http.TimeFormat)
 			}
-			throttle := NewThrottle(1, time.Second, time.Now)
+			throttle := NewThrottle(1, time.Second, time.Now, noLog)
 			wait, _ := RetryAfter(http.Header{"Retry-After": {value}})
 			// Neither a shorter pause nor the success of a call that was under way ends the pause.
 			Check(t, throttle.Do(t.Context(), func() error { throttle.Busy(wait, errDown); throttle.Busy(0, errDown); return nil }))
@@ -84,5 +89,32 @@ func TestRetryAfterIsHonouredWithinLimits(t *testing.T) {
 			time.Sleep(time.Millisecond)
 			Check(t, throttle.Do(t.Context(), func() error { return nil }))
 		}
+	})
+}
+
+func TestTheLogReportsEachPauseAndItsEndOnce(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		log := &Buffer{}
+		throttle := NewThrottle(2, time.Second, time.Now, slog.New(slog.NewTextHandler(log, nil)))
+		call := func(times int, do func() error) {
+			for range times {
+				_ = throttle.Do(t.Context(), do)
+				time.Sleep(time.Second)
+			}
+		}
+		wantLines := func(when string, slow, paused, resumed int) {
+			count := func(text string) int { return strings.Count(log.String(), text) }
+			Equal(t, when, []int{count("slow to answer"), count("are paused"), count("have resumed")}, []int{slow, paused, resumed})
+		}
+		call(3, func() error { time.Sleep(slowAfter + time.Second); return nil })
+		wantLines("after slow calls", 1, 0, 0)
+		call(3*failuresBeforeBackoff, func() error { return errDown })
+		wantLines("in an outage", 1, 1, 0)
+		call(3, func() error { return nil })
+		wantLines("after the outage", 1, 1, 1)
+		call(3, func() error { throttle.Busy(time.Minute, errDown); throttle.Busy(time.Minute, errDown); return nil })
+		wantLines("while the service is busy", 1, 2, 1)
+		call(90, func() error { return nil })
+		wantLines("after its pause", 1, 2, 2)
 	})
 }

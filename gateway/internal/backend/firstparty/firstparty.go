@@ -50,7 +50,7 @@ var loginRoute = web.Failure{Status: 403, Cause: "gooddata_login_route"}
 func New(p backend.Platform, sessions *auth.Service, store *auth.Store, latest proxy.Latest, roots *x509.CertPool) *Backend {
 	b := &Backend{
 		Platform: p, sessions: sessions, transport: outbound.Transport(roots, 10*time.Second, 2*time.Minute),
-		throttle: outbound.NewThrottle(maxRenewals, maxBackoff, p.Now),
+		throttle: outbound.NewThrottle(maxRenewals, maxBackoff, p.Now, p.Log.With("service", "gooddata")),
 		routes:   p.NewRouter((*web.Exchange).Fail), sameOrigin: http.NewCrossOriginProtection(),
 		place: handoff.Place{
 			Env: p.Env, Sessions: sessions, Store: store,
