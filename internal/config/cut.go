@@ -26,7 +26,9 @@ func (c *Config) CheckCut(earlier *Config) (looksCut bool, err error) {
 		return false, nil
 	}
 	if keys := loosened(whole, cut); len(keys) > 0 {
-		return true, problem.New("the file looks cut off: its end is missing, which would loosen or change %s", strings.Join(keys, ", ")).
+		// The missing text is not quoted, since it may hold a secret.
+		const cause = "the file looks cut off: what followed this line is missing (lines: %d), which would loosen or change %s"
+		return true, problem.New(cause, strings.Count(strings.TrimSpace(end), "\n")+1, strings.Join(keys, ", ")).
 			At(c.source.file, strings.Count(strings.TrimSuffix(text, "\n"), "\n")+1)
 	}
 	return true, nil

@@ -2,6 +2,8 @@ package identity
 
 import (
 	"hash/maphash"
+	"maps"
+	"slices"
 	"strings"
 
 	"github.com/embedgate/embedgate/internal/problem"
@@ -46,7 +48,8 @@ func (o *mapOutline) rowsOnlyAtEnd(other *mapOutline) (n int) {
 }
 
 // CheckCut compares the map file with an earlier one. It reports whether the file looks cut off or like a
-// failed export, and returns an error if the loss would give someone another account. It reads no file.
+// failed export, and returns an error if the loss would give someone another account, or leave nobody with one.
+// It reads no file.
 func (r *Resolver) CheckCut(earlier *Resolver) (looksCut bool, err error) {
 	path := r.settings.MapFile
 	if path == "" || path != earlier.settings.MapFile {
@@ -64,6 +67,10 @@ func (r *Resolver) CheckCut(earlier *Resolver) (looksCut bool, err error) {
 	var sign string
 	firstLostLine := 0
 	switch {
+	case len(after.rows) == 0 && len(before.rows) > 1 && r.settings.Strict:
+		// Fewer rows only take accounts away here, but a file with none would stop every dashboard.
+		const cause = "the map looks like a failed export: all of its %d rows are gone, and everyone in it would lose their GoodData account"
+		return true, problem.New(cause, len(before.rows)).At(path, 0)
 	case 2*len(after.rows) < len(before.rows):
 		sign = "most of its rows are gone"
 	case lost > added:
@@ -73,16 +80,16 @@ func (r *Resolver) CheckCut(earlier *Resolver) (looksCut bool, err error) {
 	default:
 		return false, nil
 	}
-	if people := r.movedByCut(earlier, firstLostLine); people > 0 {
-		return true, problem.New("the map looks cut off: %s (rows: %d, and %d before), and people might get other GoodData accounts (%d in all)",
-			sign, len(after.rows), len(before.rows), people).At(path, 0)
+	if people := r.movedByCut(earlier, firstLostLine); len(people) > 0 {
+		const cause = "the map looks cut off: %s (rows: %d, and %d before), and people might get other GoodData accounts (%d in all, such as %s)"
+		return true, problem.New(cause, sign, len(after.rows), len(before.rows), len(people), slices.Min(people)).At(path, 0)
 	}
 	return true, nil
 }
 
-// movedByCut counts the people who might get another account through the loss of
+// movedByCut returns the people who might get another account through the loss of
 // earlier's rows from a line on, or through a last row that is not whole.
-func (r *Resolver) movedByCut(earlier *Resolver, firstLostLine int) int {
+func (r *Resolver) movedByCut(earlier *Resolver, firstLostLine int) []string {
 	moved := map[string]bool{}
 	for identity, was := range earlier.listed {
 		if was.file != r.settings.MapFile || was.line < firstLostLine {
@@ -104,5 +111,5 @@ func (r *Resolver) movedByCut(earlier *Resolver, firstLostLine int) int {
 			}
 		}
 	}
-	return len(moved)
+	return slices.Collect(maps.Keys(moved))
 }

@@ -18,8 +18,8 @@ const (
 	warnEvery = 24 * time.Hour
 )
 
-const howToConfirm = "if the change is meant, send SIGHUP (systemctl reload embedgate, or docker kill -s HUP), or restart the gateway; " +
-	"if not, write the whole file again"
+const howToConfirm = "if the change is meant, confirm it now with SIGHUP (systemctl reload embedgate, or docker kill -s HUP; " +
+	"a signal that came before this line does not count), or restart the gateway; if not, write the whole file again"
 
 // reloadState is what the server knows about its files. Server.mu guards it.
 type reloadState struct {
