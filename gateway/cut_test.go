@@ -222,6 +222,7 @@ func TestWhichConfigEditsAreHeldBack(t *testing.T) {
 		{"the last guard goes", "rules:\n" + hr + pay, "rules:\n" + hr, "config.yaml:9: the file looks cut off: what followed this line is missing (lines: 4)"},
 		{"a cut after an edit", "rules:\n" + hr + all, "log: {level: debug}\nrules:\n" + hr, "change rules"},
 		{"a cut with other line ends", "rules:\n" + hr + all, "rules:\r\n", "change rules"},
+		{"a cut with spaces at the ends of lines", "rules:\n" + hr + all, strings.ReplaceAll("rules:\n"+hr, "\n", " \t\n"), "change rules"},
 		{"a cut inside a character", "# é\nrules:\n" + hr, "# \xc3", "change rules"},
 		{"an embed that guards iframes goes", rewrites + embeds + guarded, rewrites + embeds, "change embeds"},
 		{"an upstream's headers go", upstream + "  headers: {X-User: '{email}'}\n", upstream, "change upstreams"},

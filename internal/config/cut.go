@@ -2,6 +2,7 @@ package config
 
 import (
 	"reflect"
+	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -9,13 +10,15 @@ import (
 	"github.com/embedgate/embedgate/internal/problem"
 )
 
+var trailingSpace = regexp.MustCompile(`(?m)[ \t]+$`)
+
 // CheckCut compares a config with an earlier one. It reports whether the file looks like the earlier
 // one with its end missing, and returns an error if that loss would open something or change accounts.
 // It reads no file.
 func (c *Config) CheckCut(earlier *Config) (looksCut bool, err error) {
 	// A cut inside a character leaves bytes that cannot be decoded.
-	text := strings.TrimSuffix(c.source.text, "\uFFFD")
-	end := missingEnd(earlier.source.text, text)
+	text := trailingSpace.ReplaceAllString(strings.TrimSuffix(c.source.text, "\uFFFD"), "")
+	end := missingEnd(trailingSpace.ReplaceAllString(earlier.source.text, ""), text)
 	if end == "" {
 		return false, nil
 	}
