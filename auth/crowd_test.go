@@ -15,6 +15,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/embedgate/embedgate/auth/internal/store"
 	"github.com/embedgate/embedgate/internal/config"
 	"github.com/embedgate/embedgate/internal/identity"
 	. "github.com/embedgate/embedgate/internal/test/testenv"
@@ -104,12 +105,10 @@ type crowd struct {
 func newCrowd(t *testing.T, people, replicas int, grace time.Duration) *crowd {
 	c := &crowd{t: t, strictProvider: &strictProvider{workTime: 10 * time.Millisecond, valid: map[string]bool{}}}
 	cfg, log := config.Defaults(), slog.New(slog.DiscardHandler)
-	cfg.OIDC.Issuer, cfg.Session.Secret, cfg.Session.Store, cfg.Session.RefreshGrace = crowdIssuer, rand.Text()+rand.Text(), "memory", grace
-	for i := range replicas {
-		store := Must(OpenStore(cfg.Session, nil, time.Now, log))
-		if store.shared = replicas > 1; i > 0 {
-			store.backend = c.replicas[0].store.backend
-		}
+	cfg.OIDC.Issuer, cfg.Session.Secret, cfg.Session.RefreshGrace = crowdIssuer, rand.Text()+rand.Text(), grace
+	backend := store.Memory(time.Now)
+	for range replicas {
+		store := newStore(backend, replicas > 1, time.Now, log)
 		t.Cleanup(func() { Check(t, store.Close()) })
 		s := New(Options{
 			Config: cfg, Resolver: identity.NewResolver(cfg), Store: store, Log: log,

@@ -50,23 +50,28 @@ type Store struct {
 
 // OpenStore opens the configured store and starts sweeping it.
 func OpenStore(settings config.Session, roots *x509.CertPool, now func() time.Time, log *slog.Logger) (*Store, error) {
-	s := &Store{backend: &countingStore{}, now: now, shared: settings.Store == "redis", writeFailureLog: rate.Sometimes{Interval: 5 * time.Second}}
+	var backend store.Store
 	var err error
 	switch settings.Store {
 	case "redis":
-		s.backend.Store, err = store.Redis(settings, roots)
+		backend, err = store.Redis(settings, roots)
 	case "file":
-		s.backend.Store, err = store.File(settings.Path, now)
+		backend, err = store.File(settings.Path, now)
 	default:
-		s.backend.Store = store.Memory(now)
+		backend = store.Memory(now)
 	}
 	if err != nil {
 		return nil, err
 	}
+	return newStore(backend, settings.Store == "redis", now, log), nil
+}
+
+func newStore(backend store.Store, shared bool, now func() time.Time, log *slog.Logger) *Store {
+	s := &Store{backend: &countingStore{Store: backend}, shared: shared, now: now, writeFailureLog: rate.Sometimes{Interval: 5 * time.Second}}
 	s.open, s.stop = context.WithCancel(context.Background())
 	s.working, s.stopWorking = context.WithCancel(context.Background())
 	s.background.Go(func() { s.sweep(s.open, log) })
-	return s, nil
+	return s
 }
 
 // CheckStore reports what is wrong with the store's settings, without opening it.
