@@ -286,6 +286,16 @@ func TestAReloadIsNotUseOfAStreamsSession(t *testing.T) {
 	Equal(t, "me", c.Me(), 401)
 }
 
+func TestAStreamWhosePathBecomesARouteOfOursDoesNotRunIt(t *testing.T) {
+	t.Parallel()
+	r := rig.Start(t, rig.Proxied, "embeds: {events: {target: '"+rig.SalesTarget+"'}}")
+	r.Upstream(serveTransfers)
+	stream := startTransfer(t, r.SignedIn("ada"), "/app/_gateway/embed/events")
+	r.Reload("public_url: http://$ADDR/app")
+	wantEnd(t, stream)
+	Equal(t, "tokens minted", len(r.Audit("mint")), 0)
+}
+
 func TestARequestFinishesAtAnUpstreamThatHasMoved(t *testing.T) {
 	t.Parallel()
 	r := rig.Start(t, rig.Proxied)
