@@ -45,8 +45,9 @@ type record struct {
 
 // hash gives the key for a session id, so that a copy of the store signs nobody in.
 func hash(id string) string {
-	sum := sha256.Sum256([]byte(id))
-	return base64.RawURLEncoding.EncodeToString(sum[:])
+	var buffer [64]byte // Every request hashes an id, and this keeps its copies off the heap.
+	sum := sha256.Sum256(append(buffer[:0], id...))
+	return string(base64.RawURLEncoding.AppendEncode(buffer[:0], sum[:]))
 }
 
 // limits returns when the session ends if it is left alone, and at the latest.

@@ -19,6 +19,15 @@ func List(h http.Header, name string) []string {
 	return items
 }
 
+// First is http.Header.Get for a name that is already canonical. It skips
+// checking the name, which is most of Get's work, for code that every request runs.
+func First(h http.Header, name string) string {
+	if values := h[name]; len(values) > 0 {
+		return values[0]
+	}
+	return ""
+}
+
 // AcceptsGzip reports whether the client takes a gzip body.
 func AcceptsGzip(h http.Header) bool {
 	for _, item := range List(h, "Accept-Encoding") {

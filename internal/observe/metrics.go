@@ -4,6 +4,7 @@ package observe
 import (
 	"net/http"
 	"strconv"
+	"sync"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -24,6 +25,20 @@ type Metrics struct {
 	registry *prometheus.Registry
 	requests *prometheus.CounterVec
 	seconds  *prometheus.HistogramVec
+
+	// series saves each request from having its labels checked and hashed by two vectors.
+	mu     sync.RWMutex
+	series map[requestLabels]requestSeries
+}
+
+type requestLabels struct {
+	route       string
+	statusClass int
+}
+
+type requestSeries struct {
+	count   prometheus.Counter
+	seconds prometheus.Observer
 }
 
 // NewMetrics returns metrics with a registry of their own.
@@ -39,6 +54,7 @@ func NewMetrics() *Metrics {
 	}
 	m := &Metrics{
 		registry:      registry,
+		series:        map[requestLabels]requestSeries{},
 		requests:      counter("requests_total", "Requests answered.", "route", "status"),
 		Logins:        counter("logins_total", "Sign-ins that came back from the provider.", "result"),
 		Mints:         counter("mints_total", "GoodData tokens minted.", "embed"),
@@ -86,6 +102,16 @@ func (m *Metrics) Handler() http.Handler {
 
 // CountRequest records one request.
 func (m *Metrics) CountRequest(route string, status int, took time.Duration) {
-	m.requests.WithLabelValues(route, strconv.Itoa(min(status/100, 5))+"xx").Inc()
-	m.seconds.WithLabelValues(route).Observe(took.Seconds())
+	labels := requestLabels{route, min(status/100, 5)}
+	m.mu.RLock()
+	series, known := m.series[labels]
+	m.mu.RUnlock()
+	if !known {
+		series = requestSeries{m.requests.WithLabelValues(route, strconv.Itoa(labels.statusClass)+"xx"), m.seconds.WithLabelValues(route)}
+		m.mu.Lock()
+		m.series[labels] = series
+		m.mu.Unlock()
+	}
+	series.count.Inc()
+	series.seconds.Observe(took.Seconds())
 }

@@ -45,7 +45,7 @@ func (p *Portal) admit(x *web.Exchange, route access.Route, method string) (a ad
 		return p.withCookies(x, a), nil
 	}
 	audience := a.route.BearerAudience()
-	if scheme, token, _ := strings.Cut(h.Get("Authorization"), " "); audience != "" && strings.EqualFold(scheme, "Bearer") {
+	if scheme, token, _ := strings.Cut(httpheader.First(h, "Authorization"), " "); audience != "" && strings.EqualFold(scheme, "Bearer") {
 		a.bearer, err = p.admitBearer(x, a.route, strings.TrimSpace(token))
 		return p.withCookies(x, a), err
 	}
@@ -57,7 +57,7 @@ func (p *Portal) admit(x *web.Exchange, route access.Route, method string) (a ad
 		return a, err
 	case err != nil:
 		return a, err
-	case method == http.MethodGet && httpheader.KindOf(h) == httpheader.Page && a.cookies.NeedsHandOver():
+	case a.cookies.NeedsHandOver() && method == http.MethodGet && httpheader.KindOf(h) == httpheader.Page:
 		return a, auth.ErrNoSession // the sign-in route finishes handing the browser over
 	case !a.route.Admits(x.Person):
 		return a, pathDenied.WithGroupsNote(x.Person, a.route.ByGroup())

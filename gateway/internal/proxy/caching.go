@@ -76,16 +76,15 @@ var (
 
 func isAsset(response *http.Response, requestPath string) bool {
 	asked, status := response.Request.Header, response.StatusCode
-	if status != http.StatusOK && status != http.StatusPartialContent && status != http.StatusNotModified || httpheader.KindOf(asked) != httpheader.Other {
+	if status != http.StatusOK && status != http.StatusPartialContent && status != http.StatusNotModified {
 		return false
 	}
-	contentType := strings.ToLower(response.Header.Get("Content-Type"))
+	contentType, isAskedAsAsset := strings.ToLower(httpheader.First(response.Header, "Content-Type")), false
 	// A 304 has no type, and many servers know none for fonts.
 	if contentType == "" || contentType == "application/octet-stream" {
-		if slices.Contains(assetDestinations, asked.Get("Sec-Fetch-Dest")) {
-			return true
-		}
+		isAskedAsAsset = slices.Contains(assetDestinations, asked.Get("Sec-Fetch-Dest"))
 		contentType = mime.TypeByExtension(path.Ext(requestPath))
 	}
-	return slices.ContainsFunc(assetTypes, func(prefix string) bool { return strings.HasPrefix(contentType, prefix) })
+	hasAssetType := slices.ContainsFunc(assetTypes, func(prefix string) bool { return strings.HasPrefix(contentType, prefix) })
+	return (isAskedAsAsset || hasAssetType) && httpheader.KindOf(asked) == httpheader.Other
 }

@@ -41,7 +41,9 @@ func matchesAny(name string, spellings []string) bool {
 
 // stripHeaders removes headers in every spelling.
 func stripHeaders(h http.Header, spellings []string) {
-	maps.DeleteFunc(h, func(name string, _ []string) bool { return matchesAny(name, spellings) })
+	if len(spellings) > 0 {
+		maps.DeleteFunc(h, func(name string, _ []string) bool { return matchesAny(name, spellings) })
+	}
 }
 
 // Behind forward-auth a request does not pass through the gateway, so no header

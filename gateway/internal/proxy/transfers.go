@@ -3,7 +3,6 @@ package proxy
 import (
 	"context"
 	"errors"
-	"maps"
 	"net/http"
 	"slices"
 	"strings"
@@ -13,6 +12,7 @@ import (
 
 	"github.com/embedgate/embedgate/auth"
 	"github.com/embedgate/embedgate/gateway/internal/web"
+	"github.com/embedgate/embedgate/internal/httpheader"
 )
 
 const (
@@ -33,10 +33,10 @@ type Transfers struct {
 	closing     atomic.Bool
 
 	mu   sync.Mutex
-	open map[*transfer]struct{}
+	open []*transfer
 	// held counts requests by their destination's name, and heldInAll is the sum. A request over
 	// HTTP/2 counts like any other, since it keeps its connection from closing and needs one to the destination.
-	held      map[string]int
+	held      map[string]*int
 	heldInAll int
 	watching  bool
 }
@@ -44,7 +44,7 @@ type Transfers struct {
 // NewTransfers takes the limit on client connections. reroute returns a dry run of
 // an exchange's request under the newest configuration, or nil if the exchange is already under it.
 func NewTransfers(connections int, reroute func(*web.Exchange) *web.Exchange) *Transfers {
-	return &Transfers{connections: connections, reroute: reroute, open: map[*transfer]struct{}{}, held: map[string]int{}}
+	return &Transfers{connections: connections, reroute: reroute, held: map[string]*int{}}
 }
 
 // transfer is a relayed request under way. It reaches a configuration only through call, which
@@ -59,9 +59,11 @@ type transfer struct {
 	to     Address
 	caller caller
 
-	holdsShare bool // guarded by all.mu
-	seen       bool // used by watch alone
-	reviewing  atomic.Bool
+	// index is the transfer's place in all.open, and share the count in all.held that includes it, or nil. all.mu guards both.
+	index     int
+	share     *int
+	seen      bool // used by watch alone
+	reviewing atomic.Bool
 	// status is the reply's, or 0. isStream is set for a WebSocket or an event stream, which never ends by itself.
 	status   atomic.Int32
 	isStream atomic.Bool
@@ -82,8 +84,8 @@ func (all *Transfers) Run(x *web.Exchange) {
 	}
 	t := &transfer{all: all, to: call.relay.to, caller: call.caller()}
 	t.call.Store(call)
-	t.ctx, t.stop = context.WithCancelCause(context.WithValue(x.Request.Context(), transferKey{}, t))
-	defer t.finish()
+	t.ctx, t.stop = context.WithCancelCause(x.Request.Context())
+	defer t.stop(nil)
 	if !all.add(t) {
 		if x.Request.ProtoMajor == 1 { // over HTTP/2 the client would only open a second connection
 			x.Header().Set("Connection", "close")
@@ -91,19 +93,25 @@ func (all *Transfers) Run(x *web.Exchange) {
 		x.Fail(overloaded(call.relay.cause, t.to))
 		return
 	}
-	call.relay.proxy.ServeHTTP(x, x.Request.WithContext(t.ctx))
+	defer t.finish()
+	call.relay.proxy.ServeHTTP(x, x.Request.WithContext(context.WithValue(t.ctx, transferKey{}, t)))
 }
 
 // add reports whether the transfer fits into its destination's share.
 func (all *Transfers) add(t *transfer) bool {
 	all.mu.Lock()
 	defer all.mu.Unlock()
-	if freeAfter := all.connections - all.heldInAll - 1; all.held[t.to.Name] > shareOfFree*freeAfter {
+	share := all.held[t.to.Name]
+	if share == nil {
+		share = new(int)
+		all.held[t.to.Name] = share
+	}
+	if freeAfter := all.connections - all.heldInAll - 1; *share > shareOfFree*freeAfter {
 		return false
 	}
-	all.held[t.to.Name]++
+	*share++
 	all.heldInAll++
-	all.open[t], t.holdsShare = struct{}{}, true
+	t.index, t.share, all.open = len(all.open), share, append(all.open, t)
 	if !all.watching {
 		all.watching = true
 		go all.watch()
@@ -113,15 +121,14 @@ func (all *Transfers) add(t *transfer) bool {
 
 // releaseShare runs under all.mu.
 func (all *Transfers) releaseShare(t *transfer) {
-	if t.holdsShare {
-		t.holdsShare = false
+	if t.share != nil {
 		all.heldInAll--
-		all.held[t.to.Name]--
+		*t.share--
+		t.share = nil
 	}
 }
 
 func (t *transfer) finish() {
-	t.stop(nil)
 	t.mu.Lock()
 	t.finished = true
 	t.mu.Unlock()
@@ -129,13 +136,16 @@ func (t *transfer) finish() {
 	t.all.mu.Lock()
 	defer t.all.mu.Unlock()
 	t.all.releaseShare(t)
-	delete(t.all.open, t)
+	// The last transfer takes this one's place.
+	open, last := t.all.open, len(t.all.open)-1
+	open[t.index], open[last].index = open[last], t.index
+	t.all.open = slices.Delete(open, last, last+1)
 }
 
 // noteReply is called once the destination has sent the reply's headers.
 func (t *transfer) noteReply(response *http.Response) {
 	const events = "text/event-stream"
-	kind, isUpgrade := response.Header.Get("Content-Type"), response.StatusCode == http.StatusSwitchingProtocols
+	kind, isUpgrade := httpheader.First(response.Header, "Content-Type"), response.StatusCode == http.StatusSwitchingProtocols
 	t.status.Store(int32(response.StatusCode))
 	t.isStream.Store(isUpgrade || len(kind) >= len(events) && strings.EqualFold(kind[:len(events)], events))
 	if isUpgrade { // the limit on connections does not count WebSockets
@@ -152,7 +162,7 @@ func (t *transfer) noteReply(response *http.Response) {
 func (all *Transfers) CloseStreams() {
 	all.closing.Store(true)
 	all.mu.Lock()
-	open := slices.Collect(maps.Keys(all.open))
+	open := slices.Clone(all.open)
 	all.mu.Unlock()
 	for _, t := range open {
 		if t.isStream.Load() {
@@ -165,7 +175,7 @@ func (all *Transfers) CloseStreams() {
 func (all *Transfers) watch() {
 	for range time.Tick(reviewEvery) {
 		all.mu.Lock()
-		open := slices.Collect(maps.Keys(all.open))
+		open := slices.Clone(all.open)
 		all.watching = len(open) > 0
 		all.mu.Unlock()
 		if len(open) == 0 {

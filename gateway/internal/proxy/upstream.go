@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"crypto/tls"
 	"crypto/x509"
-	"maps"
 	"net/http"
 	"net/http/httputil"
 	"net/url"
@@ -25,8 +24,8 @@ type upstream struct {
 	relay       *Relay
 	// removed is taken from the front of a request's path, and added is put there.
 	removed, added string
-	// constant are the headers that every request gets.
-	constant http.Header
+	// These are header values, which all requests share. prefix is nil unless one is removed.
+	publicHost, publicScheme, prefix []string
 }
 
 func (p *Portal) newUpstream(settings config.Upstream, roots *x509.CertPool) *upstream {
@@ -37,10 +36,10 @@ func (p *Portal) newUpstream(settings config.Upstream, roots *x509.CertPool) *up
 	u.target, _ = url.Parse(settings.URL) // both were validated
 	public, _ := url.Parse(cfg.PublicURL)
 	u.added = strings.TrimRight(u.target.EscapedPath(), "/")
-	u.constant = http.Header{"X-Forwarded-Host": {public.Host}, "X-Forwarded-Proto": {public.Scheme}}
+	u.publicHost, u.publicScheme = []string{public.Host}, []string{public.Scheme}
 	if settings.StripPrefix && cfg.Derived.Base+settings.Path != "" {
 		u.removed = (&url.URL{Path: cfg.Derived.Base + settings.Path}).EscapedPath()
-		u.constant["X-Forwarded-Prefix"] = []string{u.removed}
+		u.prefix = []string{u.removed}
 	}
 	switch settings.Host {
 	case "public":
@@ -99,7 +98,10 @@ func (u *upstream) rewrite(pr *httputil.ProxyRequest) {
 		u.translateDestination(h)
 	}
 	stripHeaders(h, u.portal.ownHeaders)
-	maps.Copy(h, u.constant)
+	h["X-Forwarded-Host"], h["X-Forwarded-Proto"] = u.publicHost, u.publicScheme
+	if u.prefix != nil {
+		h["X-Forwarded-Prefix"] = u.prefix
+	}
 	client := []string{call.Client().String()}
 	h["X-Forwarded-For"], h["X-Real-Ip"] = client, client
 	if call.identity != nil {

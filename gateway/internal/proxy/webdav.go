@@ -17,7 +17,11 @@ var wholeFolderMethods = []string{"COPY", "MOVE", "DELETE", "PROPFIND", "SEARCH"
 
 // methodsOf adds the headers that frameworks let stand for the method.
 func methodsOf(method string, h http.Header) []string {
-	return slices.Concat([]string{method}, h["X-Http-Method-Override"], h["X-Http-Method"], h["X-Method-Override"])
+	methods := []string{method}
+	for _, name := range [...]string{"X-Http-Method-Override", "X-Http-Method", "X-Method-Override"} {
+		methods = append(methods, h[name]...)
+	}
+	return methods
 }
 
 // withAllReached adds to a request's own route the rules of all else that it acts
@@ -52,7 +56,7 @@ func withAllReached(table *access.Table, own access.Route, method, path string, 
 // that it acts on the path that was judged.
 func (u *upstream) translateDestination(h http.Header) {
 	host, rest := origin.Split(h.Get("Destination"), "https")
-	hasOtherHost := u.Host != u.constant.Get("X-Forwarded-Host")
+	hasOtherHost := u.Host != u.publicHost[0]
 	if u.added+u.removed == "" && !hasOtherHost || !strings.HasPrefix(rest, "/") {
 		return
 	}
