@@ -127,7 +127,10 @@ func TestABrowserGetsThroughALongHandOver(t *testing.T) {
 	b.signIn(page, "ada").waitForText(rig.Ada + " has []")
 	// Deleting these takes more redirects than a browser follows in a row.
 	b.eval(`for (let i = 0; i < 40; i++) document.cookie = "c" + i + "=ada; Path=/apps/wiki" + (i % 2 ? "; Domain=" + location.hostname : "")`)
-	b.open(page).waitForText("c39=ada")
+	// Chromium stores a script's cookies in the background, so a navigation may leave before the last of them.
+	Eventually(t, "the portal to get all the cookies", func() bool {
+		return strings.Contains(b.eval(`fetch(location.href).then(r => r.text())`), "c39=ada")
+	})
 	b.open(r.URL + "/_gateway/logout").click("Sign out")
 	b.waitForText("You are signed out")
 	b.signIn(page, "ben").waitForText(rig.Ben + " has []")
